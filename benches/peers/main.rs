@@ -1,0 +1,28 @@
+//! ringtap beside its peers, in the same run: `cargo bench --bench peers [NAME]`.
+//! `docs/performance.md` lists what each comparison needs.
+
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+mod analyze;
+mod measure;
+
+use std::path::Path;
+
+use anyhow::Result;
+
+type Comparison = fn(&Path) -> Result<()>;
+
+const COMPARISONS: &[(&str, Comparison)] = &[("analyze", analyze::against_tshark)];
+
+fn main() -> Result<()> {
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
+    for (name, compare) in COMPARISONS {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            println!("{name}");
+            compare(tempfile::tempdir()?.path())?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,224 @@
+//! Request PDUs, and the limits that the specification puts on them.
+
+use nom::Parser;
+use nom::number::streaming::{be_u8, be_u16};
+
+use super::data::{counted, counted_registers, hex_word};
+use super::records::{DEVICE_ID_MEI, emit_list, read_list};
+use super::{Bits, FileRecord, FileSpan, Function, Registers, Span, Table};
+use crate::wire::{emit_counted, emit_words};
+use crate::{Error, Reader, Wire};
+
+/// What a client asks of a server.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Request<'a> {
+    /// Functions 1 to 4.
+    Read { table: Table, span: Span },
+    /// Function 5. The value is [`Self::COIL_ON`] or 0.
+    WriteCoil { address: u16, value: u16 },
+    /// Function 6.
+    WriteRegister { address: u16, value: u16 },
+    /// Function 7.
+    ExceptionStatus,
+    /// Function 8.
+    Diagnostics { sub_function: u16, data: &'a [u8] },
+    /// Function 11.
+    EventCounter,
+    /// Function 12.
+    EventLog,
+    /// Function 15.
+    WriteCoils { span: Span, values: Bits<'a> },
+    /// Function 16.
+    WriteRegisters { span: Span, values: Registers<'a> },
+    /// Function 17.
+    ServerId,
+    /// Function 20.
+    ReadFile(Vec<FileSpan>),
+    /// Function 21.
+    WriteFile(Vec<FileRecord<'a>>),
+    /// Function 22.
+    MaskWrite { address: u16, and: u16, or: u16 },
+    /// Function 23. The write happens first.
+    ReadWrite { read: Span, write: Span, values: Registers<'a> },
+    /// Function 24.
+    ReadFifo { address: u16 },
+    /// Function 43/14.
+    DeviceId { code: u8, object: u8 },
+    /// A user-defined or unknown function, with its bytes.
+    Other { function: Function, data: &'a [u8] },
+}
+
+/// A rule of the specification that a well-formed request breaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Limit {
+    #[error("a quantity of {found}, where 1 to {most} is allowed")]
+    Quantity { found: u16, most: u16 },
+    #[error("addresses past 65535")]
+    Address,
+    #[error("a coil value of {0:#06x}, where only 0x0000 and 0xff00 are allowed")]
+    CoilValue(u16),
+    #[error("{found} data bytes for a quantity that takes {expected}")]
+    ByteCount { found: usize, expected: usize },
+}
+
+impl Request<'_> {
+    /// The value that switches a coil on.
+    pub const COIL_ON: u16 = 0xff00;
+
+    pub fn function(&self) -> Function {
+        Function(match self {
+            Self::Read { table, .. } => table.read_function().0,
+            Self::WriteCoil { .. } => 5,
+            Self::WriteRegister { .. } => 6,
+            Self::ExceptionStatus => 7,
+            Self::Diagnostics { .. } => 8,
+            Self::EventCounter => 11,
+            Self::EventLog => 12,
+            Self::WriteCoils { .. } => 15,
+            Self::WriteRegisters { .. } => 16,
+            Self::ServerId => 17,
+            Self::ReadFile(_) => 20,
+            Self::WriteFile(_) => 21,
+            Self::MaskWrite { .. } => 22,
+            Self::ReadWrite { .. } => 23,
+            Self::ReadFifo { .. } => 24,
+            Self::DeviceId { .. } => 43,
+            Self::Other { function, .. } => function.0,
+        })
+    }
+
+    /// The entries that the request names; for function 23, those that it reads.
+    pub fn span(&self) -> Option<Span> {
+        match *self {
+            Self::Read { span, .. } | Self::ReadWrite { read: span, .. } => Some(span),
+            Self::ReadFifo { address } => Some(Span::one(address)),
+            _ => self.written(),
+        }
+    }
+
+    /// The entries that the request changes.
+    pub fn written(&self) -> Option<Span> {
+        match *self {
+            Self::WriteCoil { address, .. }
+            | Self::WriteRegister { address, .. }
+            | Self::MaskWrite { address, .. } => Some(Span::one(address)),
+            Self::WriteCoils { span, .. }
+            | Self::WriteRegisters { span, .. }
+            | Self::ReadWrite { write: span, .. } => Some(span),
+            _ => None,
+        }
+    }
+
+    /// Checks quantities and values in the order of the state diagrams in §6.
+    pub fn check_limits(&self) -> Result<(), Limit> {
+        match *self {
+            Self::Read { table, span } => check_span(span, table.read_limit()),
+            Self::WriteCoil { value: 0 | Self::COIL_ON, .. } => Ok(()),
+            Self::WriteCoil { value, .. } => Err(Limit::CoilValue(value)),
+            Self::WriteCoils { span, values } => check_write(Table::Coil, span, values.0, 1968),
+            Self::WriteRegisters { span, values } => {
+                check_write(Table::Holding, span, values.0, 123)
+            }
+            Self::ReadWrite { read, write, values } => {
+                check_span(read, Table::Holding.read_limit())?;
+                check_write(Table::Holding, write, values.0, 121)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn check_span(span: Span, most: u16) -> Result<(), Limit> {
+    if !(1..=most).contains(&span.quantity) {
+        return Err(Limit::Quantity { found: span.quantity, most });
+    }
+    if span.end() > 0x1_0000 { Err(Limit::Address) } else { Ok(()) }
+}
+
+fn check_write(table: Table, span: Span, data: &[u8], most: u16) -> Result<(), Limit> {
+    check_span(span, most)?;
+    let (found, expected) = (data.len(), table.byte_count(span.quantity));
+    if found == expected { Ok(()) } else { Err(Limit::ByteCount { found, expected }) }
+}
+
+impl<'a> Wire<'a> for Request<'a> {
+    #[inline]
+    fn read(r: &mut Reader<'a>) -> Result<Self, Error> {
+        let in_range = |function: &Function| (1..Function::EXCEPTION_BIT).contains(&function.0);
+        let function = r.checked("function", be_u8.map(Function), "1 to 127", in_range)?;
+        let request = match (function.0, function.table()) {
+            (1..=4, Some(table)) => Self::Read { table, span: Span::read(r)? },
+            (5, _) => Self::WriteCoil { address: address(r)?, value: hex_word(r, "value")? },
+            (6, _) => {
+                Self::WriteRegister { address: address(r)?, value: r.field("value", be_u16)? }
+            }
+            (7, _) => Self::ExceptionStatus,
+            (8, _) => Self::Diagnostics {
+                sub_function: r.field("sub-function", be_u16)?,
+                data: r.remainder("data")?,
+            },
+            (11, _) => Self::EventCounter,
+            (12, _) => Self::EventLog,
+            (15, _) => Self::WriteCoils { span: Span::read(r)?, values: Bits(counted(r, "bits")?) },
+            (16, _) => Self::WriteRegisters { span: Span::read(r)?, values: counted_registers(r)? },
+            (17, _) => Self::ServerId,
+            (20, _) => Self::ReadFile(read_list(r, FileSpan::read)?),
+            (21, _) => Self::WriteFile(read_list(r, FileRecord::read)?),
+            (22, _) => Self::MaskWrite {
+                address: address(r)?,
+                and: hex_word(r, "AND mask")?,
+                or: hex_word(r, "OR mask")?,
+            },
+            (23, _) => Self::ReadWrite {
+                read: r.within("read", 4, Span::read)?,
+                write: r.within("write", 4, Span::read)?,
+                values: counted_registers(r)?,
+            },
+            (24, _) => Self::ReadFifo { address: address(r)? },
+            (43, _) if r.rest().first() == Some(&DEVICE_ID_MEI) => {
+                r.field("MEI type", be_u8)?;
+                let code = r.field("read code", be_u8)?;
+                Self::DeviceId { code, object: r.field("object id", be_u8)? }
+            }
+            _ => Self::Other { function, data: r.remainder("data")? },
+        };
+        r.end("request").map(|()| request)
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        out.push(self.function().0);
+        match *self {
+            Self::Read { span, .. } => span.emit(out),
+            Self::WriteCoil { address, value } | Self::WriteRegister { address, value } => {
+                emit_words([address, value], out);
+            }
+            Self::ExceptionStatus | Self::EventCounter | Self::EventLog | Self::ServerId => {}
+            Self::Diagnostics { sub_function, data } => {
+                emit_words([sub_function], out);
+                out.extend(data);
+            }
+            Self::WriteCoils { span, values: Bits(data) }
+            | Self::WriteRegisters { span, values: Registers(data) } => {
+                span.emit(out);
+                emit_counted(data, out);
+            }
+            Self::ReadFile(ref spans) => emit_list(spans, FileSpan::emit, out),
+            Self::WriteFile(ref records) => emit_list(records, FileRecord::emit, out),
+            Self::MaskWrite { address, and, or } => emit_words([address, and, or], out),
+            Self::ReadWrite { read, write, values } => {
+                read.emit(out);
+                write.emit(out);
+                emit_counted(values.0, out);
+            }
+            Self::ReadFifo { address } => emit_words([address], out),
+            Self::DeviceId { code, object } => out.extend([DEVICE_ID_MEI, code, object]),
+            Self::Other { data, .. } => out.extend(data),
+        }
+    }
+}
+
+pub(super) fn address(reader: &mut Reader<'_>) -> Result<u16, Error> {
+    reader.field("address", be_u16)
+}

@@ -1,0 +1,210 @@
+//! Response PDUs, exceptions included.
+
+use nom::Parser;
+use nom::number::streaming::{be_u8, be_u16};
+
+use super::data::{byte_count, counted, counted_registers, hex_word};
+use super::records::{DEVICE_ID_MEI, emit_file_data, emit_list, read_file_data, read_list};
+use super::request::address;
+use super::{DeviceIdentity, Exception, FileRecord, Function, Registers, Span, Table};
+use crate::wire::{emit_counted, emit_words};
+use crate::{Error, Reader, Wire};
+
+/// What a server answers. Each variant answers the [`Request`](super::Request) of the same name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Response<'a> {
+    /// `data` holds [`Bits`](super::Bits) or [`Registers`], as the table has it.
+    Read {
+        table: Table,
+        data: &'a [u8],
+    },
+    WriteCoil {
+        address: u16,
+        value: u16,
+    },
+    WriteRegister {
+        address: u16,
+        value: u16,
+    },
+    ExceptionStatus(u8),
+    Diagnostics {
+        sub_function: u16,
+        data: &'a [u8],
+    },
+    EventCounter {
+        status: u16,
+        events: u16,
+    },
+    EventLog {
+        status: u16,
+        events: u16,
+        messages: u16,
+        log: &'a [u8],
+    },
+    WriteCoils(Span),
+    WriteRegisters(Span),
+    /// The layout is the device's own.
+    ServerId(&'a [u8]),
+    ReadFile(Vec<Registers<'a>>),
+    WriteFile(Vec<FileRecord<'a>>),
+    MaskWrite {
+        address: u16,
+        and: u16,
+        or: u16,
+    },
+    ReadWrite(Registers<'a>),
+    ReadFifo(Registers<'a>),
+    DeviceId(DeviceIdentity<'a>),
+    Other {
+        function: Function,
+        data: &'a [u8],
+    },
+    /// A refusal of any function.
+    Exception {
+        function: Function,
+        code: Exception,
+    },
+}
+
+impl Response<'_> {
+    pub fn function(&self) -> Function {
+        Function(match self {
+            Self::Read { table, .. } => table.read_function().0,
+            Self::WriteCoil { .. } => 5,
+            Self::WriteRegister { .. } => 6,
+            Self::ExceptionStatus(_) => 7,
+            Self::Diagnostics { .. } => 8,
+            Self::EventCounter { .. } => 11,
+            Self::EventLog { .. } => 12,
+            Self::WriteCoils(_) => 15,
+            Self::WriteRegisters(_) => 16,
+            Self::ServerId(_) => 17,
+            Self::ReadFile(_) => 20,
+            Self::WriteFile(_) => 21,
+            Self::MaskWrite { .. } => 22,
+            Self::ReadWrite(_) => 23,
+            Self::ReadFifo(_) => 24,
+            Self::DeviceId(_) => 43,
+            Self::Other { function, .. } | Self::Exception { function, .. } => function.0,
+        })
+    }
+
+    /// The entries that the response to a write confirms.
+    pub fn confirmed(&self) -> Option<Span> {
+        match *self {
+            Self::WriteCoil { address, .. }
+            | Self::WriteRegister { address, .. }
+            | Self::MaskWrite { address, .. } => Some(Span::one(address)),
+            Self::WriteCoils(span) | Self::WriteRegisters(span) => Some(span),
+            _ => None,
+        }
+    }
+}
+
+impl<'a> Wire<'a> for Response<'a> {
+    #[inline]
+    fn read(r: &mut Reader<'a>) -> Result<Self, Error> {
+        let refused = r.rest().first().is_some_and(|byte| byte & Function::EXCEPTION_BIT != 0);
+        let function = r.checked("function", be_u8.map(Function::of), "above 0", |f| f.0 > 0)?;
+        let response = match (function.0, function.table()) {
+            _ if refused => {
+                Self::Exception { function, code: r.field("exception", be_u8.map(Exception))? }
+            }
+            (1 | 2, Some(table)) => Self::Read { table, data: counted(r, "bits")? },
+            (3 | 4, Some(table)) => Self::Read { table, data: counted_registers(r)?.0 },
+            (5, _) => Self::WriteCoil { address: address(r)?, value: hex_word(r, "value")? },
+            (6, _) => {
+                Self::WriteRegister { address: address(r)?, value: r.field("value", be_u16)? }
+            }
+            (7, _) => Self::ExceptionStatus(r.field("status", be_u8)?),
+            (8, _) => Self::Diagnostics {
+                sub_function: r.field("sub-function", be_u16)?,
+                data: r.remainder("data")?,
+            },
+            (11, _) => Self::EventCounter {
+                status: hex_word(r, "status")?,
+                events: r.field("event count", be_u16)?,
+            },
+            (12, _) => read_event_log(r)?,
+            (15, _) => Self::WriteCoils(Span::read(r)?),
+            (16, _) => Self::WriteRegisters(Span::read(r)?),
+            (17, _) => Self::ServerId(counted(r, "server id")?),
+            (20, _) => Self::ReadFile(read_list(r, read_file_data)?),
+            (21, _) => Self::WriteFile(read_list(r, FileRecord::read)?),
+            (22, _) => Self::MaskWrite {
+                address: address(r)?,
+                and: hex_word(r, "AND mask")?,
+                or: hex_word(r, "OR mask")?,
+            },
+            (23, _) => Self::ReadWrite(counted_registers(r)?),
+            (24, _) => Self::ReadFifo(read_fifo(r)?),
+            (43, _) if r.rest().first() == Some(&DEVICE_ID_MEI) => {
+                r.field("MEI type", be_u8)?;
+                Self::DeviceId(DeviceIdentity::read(r)?)
+            }
+            _ => Self::Other { function, data: r.remainder("data")? },
+        };
+        r.end("response").map(|()| response)
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        let refused = matches!(self, Self::Exception { .. });
+        out.push(self.function().0 | if refused { Function::EXCEPTION_BIT } else { 0 });
+        match *self {
+            Self::Read { data, .. } | Self::ServerId(data) | Self::ReadWrite(Registers(data)) => {
+                emit_counted(data, out);
+            }
+            Self::WriteCoil { address, value } | Self::WriteRegister { address, value } => {
+                emit_words([address, value], out);
+            }
+            Self::ExceptionStatus(byte) | Self::Exception { code: Exception(byte), .. } => {
+                out.push(byte);
+            }
+            Self::Diagnostics { sub_function, data } => {
+                emit_words([sub_function], out);
+                out.extend(data);
+            }
+            Self::EventCounter { status, events } => emit_words([status, events], out),
+            Self::EventLog { status, events, messages, log } => {
+                let counters = Registers::pack([status, events, messages]);
+                emit_counted(&[&counters, log].concat(), out);
+            }
+            Self::WriteCoils(span) | Self::WriteRegisters(span) => span.emit(out),
+            Self::ReadFile(ref groups) => emit_list(groups, emit_file_data, out),
+            Self::WriteFile(ref records) => emit_list(records, FileRecord::emit, out),
+            Self::MaskWrite { address, and, or } => emit_words([address, and, or], out),
+            Self::ReadFifo(values) => {
+                let count = values.iter().len().min(0x7ffe) as u16;
+                emit_words([count * 2 + 2, count], out);
+                out.extend(&values.0[..usize::from(count) * 2]);
+            }
+            Self::DeviceId(ref identity) => {
+                out.push(DEVICE_ID_MEI);
+                identity.emit(out);
+            }
+            Self::Other { data, .. } => out.extend(data),
+        }
+    }
+}
+
+fn read_event_log<'a>(reader: &mut Reader<'a>) -> Result<Response<'a>, Error> {
+    let count = byte_count(reader)?;
+    reader.within("event log", count, |reader| {
+        Ok(Response::EventLog {
+            status: hex_word(reader, "status")?,
+            events: reader.field("event count", be_u16)?,
+            messages: reader.field("message count", be_u16)?,
+            log: reader.remainder("events")?,
+        })
+    })
+}
+
+fn read_fifo<'a>(reader: &mut Reader<'a>) -> Result<Registers<'a>, Error> {
+    let bytes = reader.field("byte count", be_u16)?;
+    reader.within("queue", bytes.into(), |reader| {
+        let count = reader.field("FIFO count", be_u16)?;
+        let values = Registers::read(reader, usize::from(count) * 2)?;
+        reader.end("queue").map(|()| values)
+    })
+}

@@ -1,0 +1,264 @@
+//! Takes each frame apart and hands it to the part of the analysis that follows its protocol.
+
+use ringtap_dissectors::link::Rtac;
+use ringtap_dissectors::lldp::Advert;
+use ringtap_dissectors::packet::{Packet, Payload};
+use ringtap_dissectors::{Mac, Wire};
+
+use super::duplicates::Duplicates;
+use super::egd::Egd;
+use super::findings::{Subject, Tally};
+use super::hosts::Hosts;
+use super::modbus::{Side, Tracker};
+use super::ring::{Rings, Sighting};
+use super::storm::Storm;
+use super::traffic::{Class, Talker, Traffic};
+use super::{Journal, Message, Protocol, Report, Settings, Sink, Stamp, codes, report};
+use crate::Timestamp;
+use crate::capture::{Damage, Frame, LinkType};
+use crate::units::show;
+
+/// The version of the JSON reports.
+const FORMAT: u32 = 1;
+
+/// Turns a stream of frames into a [`Report`].
+///
+/// ```
+/// use std::ops::ControlFlow;
+/// use ringtap::analysis::{Analyzer, Settings};
+/// use ringtap::capture::Capture;
+///
+/// let mut analyzer = Analyzer::new(Settings::default());
+/// let damage = Capture::open(&["captures/line3.pcapng"])?.read(|frame| {
+///     analyzer.push(frame);
+///     ControlFlow::Continue(())
+/// });
+/// damage.iter().for_each(|damage| analyzer.note_damage(damage));
+/// let report = analyzer.finish();
+/// assert!(report.findings().iter().any(|finding| finding.code == "modbus-unanswered"));
+/// # Ok::<(), ringtap::capture::OpenError>(())
+/// ```
+#[derive(Debug)]
+pub struct Analyzer {
+    journal: Journal,
+    last: Stamp,
+    /// The earliest and latest times, which need not be the first and last.
+    span: Option<(Timestamp, Timestamp)>,
+    bytes: u64,
+    duplicated: Tally,
+    duplicates: Duplicates,
+    storm: Storm,
+    traffic: Traffic,
+    hosts: Hosts,
+    modbus: Tracker,
+    egd: Egd,
+    rings: Rings,
+}
+
+impl Analyzer {
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            journal: Journal { settings, findings: Default::default(), pauses: Default::default() },
+            last: Stamp::default(),
+            span: None,
+            bytes: 0,
+            duplicated: Tally::default(),
+            duplicates: Duplicates::default(),
+            storm: Storm::default(),
+            traffic: Traffic::new(),
+            hosts: Hosts::new(),
+            modbus: Tracker::new(),
+            egd: Egd::new(),
+            rings: Rings::new(),
+        }
+    }
+
+    /// Analyses the next frame.
+    pub fn push(&mut self, frame: &Frame<'_>) {
+        self.push_to(frame, &mut |_| {});
+    }
+
+    /// As [`Self::push`], and hands `sink` each message that is now complete.
+    pub(crate) fn push_to(&mut self, frame: &Frame<'_>, sink: &mut Sink<'_>) {
+        if let Some(time) = frame.time {
+            self.advance(time, sink);
+        }
+        self.last.frame += 1;
+        self.bytes += u64::from(frame.wire_len);
+        let stamp = self.last;
+        if frame.bytes.len() < frame.wire_len as usize {
+            self.journal.findings.note(&codes::CAPTURE_SNAPLEN, Subject::Capture, stamp, |_| {
+                format!("The capture keeps only the first {} bytes of a frame", frame.bytes.len())
+            });
+        }
+        let (talker, class) = match frame.link.header() {
+            Some(link) => match Packet::parse_from(link, frame.bytes) {
+                Ok(packet) => match self.packet(&packet, frame, sink) {
+                    Some(class) => (Talker::of(&packet), class),
+                    None => return self.duplicated.add(stamp),
+                },
+                Err(_) => (Talker::default(), Class::Malformed),
+            },
+            None => (Talker::default(), self.record(frame, sink)),
+        };
+        self.traffic.count(talker, class, frame.wire_len, stamp, &mut self.journal.findings);
+    }
+
+    /// Lets time pass without a frame, so that a live capture notices silence.
+    pub(crate) fn advance(&mut self, now: Timestamp, sink: &mut Sink<'_>) {
+        let (first, last) = self.span.get_or_insert((now, now));
+        (*first, *last) = (now.min(*first), now.max(*last));
+        let step = now.since(std::mem::replace(&mut self.last.time, now));
+        self.modbus.advance(step, &mut self.journal, sink);
+    }
+
+    /// `None` for a duplicate.
+    #[inline]
+    fn packet(
+        &mut self,
+        packet: &Packet<'_>,
+        frame: &Frame<'_>,
+        sink: &mut Sink<'_>,
+    ) -> Option<Class> {
+        let (stamp, findings) = (self.last, &mut self.journal.findings);
+        let copies = match &packet.payload {
+            Payload::Ip(ip) if frame.time.is_some() => {
+                self.duplicates.earlier_copies(ip, stamp, findings)
+            }
+            _ => 0,
+        };
+        let message = Message::in_packet(packet, stamp);
+        if let Some(to) = packet.destination.filter(|to| to.is_group()) {
+            // EGD is broadcast by design, and a mirror port explains one copy but not two.
+            if copies > 1 || to == Mac::BROADCAST && message.is_none() && copies == 0 {
+                self.storm.flooded(packet.source, stamp, findings);
+            }
+        }
+        if copies > 0 {
+            return None;
+        }
+        if let Some(message) = message {
+            self.message(&message, packet, frame);
+            sink(&message);
+            return Some(Class::of_protocol(message.head.protocol));
+        }
+        let is_modbus = match &packet.payload {
+            Payload::Ip(ip) => {
+                let priority = packet.tag.map(|tag| tag.priority);
+                self.modbus.packet(ip, priority, stamp, &mut self.journal, sink)
+            }
+            Payload::Arp(arp) => {
+                self.hosts.arp(arp, packet.tag.map_or(0, |tag| tag.vlan), stamp, findings);
+                false
+            }
+            _ => false,
+        };
+        Some(if is_modbus { Class::Modbus } else { Class::of_payload(&packet.payload) })
+    }
+
+    fn message(&mut self, message: &Message<'_>, packet: &Packet<'_>, frame: &Frame<'_>) {
+        let (stamp, bytes, findings) = (self.last, message.bytes, &mut self.journal.findings);
+        let (vlan, sender) =
+            (packet.tag.map_or(0, |tag| tag.vlan), packet.source.unwrap_or_default());
+        let seen = Sighting { stamp, interface: frame.interface, vlan, sender };
+        let Rings { trees, domains, timeline, lldp_frames } = &mut self.rings;
+        match message.head.protocol {
+            Protocol::Egd
+                if bytes.len() < ringtap_dissectors::egd::Sample::HEADER_LEN
+                    && frame.bytes.len() < frame.wire_len as usize => {}
+            Protocol::Egd => {
+                self.egd.sample(message, packet.tag.map(|tag| tag.priority), &mut self.journal);
+            }
+            Protocol::EgdCommand => self.egd.commands += 1,
+            Protocol::Stp => trees.bpdu(bytes, seen, timeline, findings),
+            Protocol::Mrp => domains.frame(bytes, seen, timeline, findings),
+            Protocol::Lldp => {
+                *lldp_frames += 1;
+                if let Ok(advert) = Advert::parse(bytes) {
+                    self.hosts.advert(&advert, message.head.source, stamp, findings);
+                }
+            }
+            Protocol::Modbus(_) => {}
+        }
+    }
+
+    /// A record that is not a network packet.
+    fn record(&mut self, frame: &Frame<'_>, sink: &mut Sink<'_>) -> Class {
+        let (side, bytes) = match (frame.link, Rtac::parse(frame.bytes)) {
+            (LinkType::SERIAL, _) => (Side::A, frame.bytes),
+            (LinkType::RTAC_SERIAL, Ok(Rtac { event: Rtac::SENT, data, .. })) => (Side::A, data),
+            (LinkType::RTAC_SERIAL, Ok(Rtac { event: Rtac::RECEIVED, data, .. })) => {
+                (Side::B, data)
+            }
+            (LinkType::RTAC_SERIAL, _) => return Class::Serial,
+            (link, _) => {
+                self.journal.findings.note(
+                    &codes::CAPTURE_LINK_TYPE,
+                    Subject::Capture,
+                    self.last,
+                    |_| format!("Frames of {link} are counted, but not decoded"),
+                );
+                return Class::Link(link);
+            }
+        };
+        self.modbus.serial(frame.interface, side, bytes, self.last, &mut self.journal, sink);
+        Class::Serial
+    }
+
+    /// Adds a finding for a file that could not be read to its end.
+    pub fn note_damage(&mut self, damage: &Damage) {
+        let stamp = Stamp { frame: damage.frames_before + 1, ..self.last };
+        let subject = Subject::Named(damage.name.clone());
+        self.journal
+            .findings
+            .note(&codes::CAPTURE_TRUNCATED, subject, stamp, |_| damage.to_string());
+    }
+
+    /// Ends the capture, and reports on it.
+    pub fn finish(mut self) -> Report {
+        self.flush_to(&mut |_| {});
+        self.report()
+    }
+
+    /// Decodes whatever was waiting for more bytes, because none will come.
+    pub(crate) fn flush_to(&mut self, sink: &mut Sink<'_>) {
+        self.modbus.flush(&mut self.journal, sink);
+    }
+
+    /// The report on the frames so far.
+    pub fn report(&self) -> Report {
+        let mut journal = self.journal.clone();
+        let (first, now) = self.span.unwrap_or_default();
+        journal.findings.note(
+            &codes::CAPTURE_DUPLICATES,
+            Subject::Capture,
+            self.duplicated,
+            |_| {
+                let share = 100.0 * self.duplicated.count as f64 / self.last.frame as f64;
+                format!("{}% of the frames are in the capture twice", show::three_figures(share))
+            },
+        );
+        let modbus = self.modbus.report(now, &mut journal);
+        let egd = self.egd.report(now, &mut journal);
+        let Journal { settings, mut findings, pauses } = journal;
+        let ring = self.rings.report(&self.hosts, &mut findings);
+        Report {
+            format: FORMAT,
+            capture: report::Capture {
+                frames: self.last.frame,
+                bytes: self.bytes,
+                start: self.span.map(|_| first),
+                duration_s: now.since(first).as_secs_f64(),
+                duplicates: self.duplicated.count,
+                dropped: 0,
+            },
+            outages: pauses.into_outages(&ring.events, &mut findings),
+            findings: findings.into_sorted(&settings.zone),
+            modbus,
+            egd,
+            ring,
+            devices: self.traffic.devices(&self.hosts),
+            protocols: self.traffic.protocols(),
+        }
+    }
+}

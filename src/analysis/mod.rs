@@ -1,0 +1,59 @@
+//! Frames to messages, and messages to statistics and findings.
+//!
+//! The analysis streams, does no I/O and reads no clock, so files, live capture and the
+//! simulator all feed the same [`Analyzer`].
+
+mod analyzer;
+mod cadence;
+pub(crate) mod codes;
+mod duplicates;
+mod egd;
+pub(crate) mod filter;
+mod findings;
+mod hosts;
+mod limits;
+mod message;
+pub(crate) mod modbus;
+mod outages;
+pub(crate) mod pasted;
+mod reassembly;
+pub(crate) mod report;
+mod ring;
+mod storm;
+mod traffic;
+mod vendors;
+
+use std::time::Duration;
+
+pub use analyzer::Analyzer;
+pub use codes::Severity;
+pub use findings::Finding;
+pub(crate) use message::{Asked, Head, Message, Modbus, Node, Protocol, Stamp};
+pub use report::Report;
+
+/// What the analysis must be told.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// A request that waits longer than this is unanswered, and its reply is late.
+    pub timeout: Duration,
+    /// For the times of day in findings.
+    pub(crate) zone: jiff::tz::TimeZone,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { timeout: Duration::from_secs(1), zone: jiff::tz::TimeZone::UTC }
+    }
+}
+
+/// Receives each message as it is decoded.
+pub(crate) type Sink<'a> = dyn FnMut(&Message<'_>) + 'a;
+
+/// What every part of the analysis writes to.
+#[derive(Clone, Debug)]
+struct Journal {
+    settings: Settings,
+    findings: findings::Findings,
+    pauses: outages::Pauses,
+}

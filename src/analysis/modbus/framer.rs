@@ -1,0 +1,183 @@
+//! Cuts one direction's bytes into messages, the same way wherever the stream was split.
+
+use std::collections::VecDeque;
+
+use ringtap_dissectors::modbus::Role;
+
+use super::framing::{Expect, Framing, Position, Verdict};
+use crate::Timestamp;
+use crate::analysis::Stamp;
+
+/// Bytes without a sound message are given up after this many: two of the longest frames.
+const MAX_DOUBT: usize = 1026;
+/// Buffers larger than this are freed when empty.
+const KEPT_CAPACITY: usize = 1024;
+
+/// Whether more bytes can be expected.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Flow {
+    Running,
+    /// The other end has spoken, or the line is idle: a damaged message will not grow.
+    Paused,
+    /// The capture did not keep the rest of the packet.
+    Cut,
+    /// What comes next, if anything, does not follow on.
+    Ended,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Piece<'a> {
+    Message { bytes: &'a [u8], role: Role, stamp: Stamp, cut: bool },
+    Stray { count: usize, stamp: Stamp },
+}
+
+#[derive(Debug)]
+pub(super) struct Framer {
+    framing: Framing,
+    buffer: Vec<u8>,
+    /// The bytes before this were handed out.
+    start: usize,
+    /// No sound message begins in this many bytes from `start`.
+    doubted: usize,
+    /// Each pushed piece that is not used up: its remaining length, and its frame.
+    marks: VecDeque<(usize, Stamp)>,
+    /// Whether `start` is known to be a message boundary. Until then, bytes that make no sense
+    /// are the tail of a message from before the capture, and no fault.
+    in_step: bool,
+}
+
+impl Framer {
+    pub fn new(framing: Framing, in_step: bool) -> Self {
+        Self { framing, buffer: Vec::new(), start: 0, doubted: 0, marks: VecDeque::new(), in_step }
+    }
+
+    #[inline]
+    pub fn push(&mut self, bytes: &[u8], stamp: Stamp) {
+        self.buffer.drain(..std::mem::take(&mut self.start));
+        if self.buffer.is_empty() && self.buffer.capacity() > KEPT_CAPACITY {
+            (self.buffer, self.marks) = Default::default();
+        }
+        self.buffer.extend_from_slice(bytes);
+        self.marks.push_back((bytes.len(), stamp));
+    }
+
+    /// When the oldest waiting byte arrived; `None` if none waits.
+    #[inline]
+    pub fn waiting_since(&self) -> Option<Timestamp> {
+        self.marks.front().filter(|_| self.start < self.buffer.len()).map(|(_, stamp)| stamp.time)
+    }
+
+    /// Forgets where messages begin, after bytes went missing.
+    pub fn lose_step(&mut self) {
+        self.in_step = false;
+    }
+
+    /// The next message or run of stray bytes. After `Cut` or `Ended` nothing stays behind.
+    #[inline]
+    pub fn next(&mut self, expect: Expect, flow: Flow) -> Option<Piece<'_>> {
+        loop {
+            let (len, found) = self.decide(expect, flow)?;
+            let (begin, stamp) = (self.start, self.consume(len));
+            match found {
+                Found::Message(role) | Found::Start(role) => {
+                    self.in_step = true;
+                    let (bytes, cut) =
+                        (&self.buffer[begin..self.start], found == Found::Start(role));
+                    return Some(Piece::Message { bytes, role, stamp, cut });
+                }
+                Found::Stray if self.in_step => return Some(Piece::Stray { count: len, stamp }),
+                Found::Stray | Found::Unfinished => {}
+            }
+        }
+    }
+
+    /// What the first waiting bytes are, and how many; `None` to wait for more.
+    #[inline]
+    fn decide(&mut self, expect: Expect, flow: Flow) -> Option<(usize, Found)> {
+        let bytes = self.buffer.get(self.start..).filter(|bytes| !bytes.is_empty())?;
+        let examine = |at: usize| {
+            let position = if at == 0 { Position::Boundary } else { Position::Searching };
+            self.framing.examine(&bytes[at..], expect, position)
+        };
+        while self.doubted < bytes.len().min(MAX_DOUBT) {
+            match (self.doubted, examine(self.doubted)) {
+                (0, Verdict::Whole(len, role)) => return Some((len, Found::Message(role))),
+                (0, Verdict::Begun(role)) if flow == Flow::Cut => {
+                    return Some((bytes.len(), Found::Start(role)));
+                }
+                (0, Verdict::Begun(_)) if flow == Flow::Ended => {
+                    return Some((bytes.len(), Found::Unfinished));
+                }
+                (0, Verdict::Begun(_)) => return None,
+                (doubted, Verdict::Whole(..) | Verdict::Begun(_)) => {
+                    return Some(self.sort_out(&bytes[..doubted], expect));
+                }
+                (_, Verdict::Undecided) => break,
+                (_, Verdict::Nothing) => self.doubted += 1,
+            }
+        }
+        if self.doubted >= MAX_DOUBT {
+            return Some(self.sort_out(&bytes[..MAX_DOUBT], expect));
+        }
+        if flow == Flow::Running {
+            return None;
+        }
+        // Noise can look like the start of a long frame, and hold up whole ones behind it.
+        let whole =
+            (self.doubted + 1..bytes.len()).find(|&at| matches!(examine(at), Verdict::Whole(..)));
+        match (whole, flow) {
+            (Some(at), _) => Some(self.sort_out(&bytes[..at], expect)),
+            (None, Flow::Paused) => {
+                let exact = self.framing.salvage(bytes, expect, false).filter(|_| self.doubted > 0);
+                exact
+                    .filter(|(range, _)| range.start == 0)
+                    .map(|(range, role)| (range.end, Found::Message(role)))
+            }
+            (None, Flow::Ended) if self.doubted > 0 => Some(self.sort_out(bytes, expect)),
+            (None, _) => {
+                let exact =
+                    self.framing.salvage(bytes, expect, false).filter(|_| flow == Flow::Ended);
+                Some(exact.map_or((bytes.len(), Found::Unfinished), |(range, role)| {
+                    (range.end, Found::Message(role))
+                }))
+            }
+        }
+    }
+
+    /// Takes the first damaged message or stray run from bytes that hold no sound message.
+    #[cold]
+    fn sort_out(&self, bytes: &[u8], expect: Expect) -> (usize, Found) {
+        match self.framing.salvage(bytes, expect, self.in_step) {
+            Some((range, role)) if range.start == 0 => (range.end, Found::Message(role)),
+            Some((range, _)) => (range.start, Found::Stray),
+            None => (bytes.len(), Found::Stray),
+        }
+    }
+
+    /// Passes over `len` bytes, and gives the frame that brought the last of them.
+    #[inline]
+    fn consume(&mut self, mut len: usize) -> Stamp {
+        self.start += len;
+        self.doubted = self.doubted.saturating_sub(len);
+        while let Some((left, stamp)) = self.marks.pop_front() {
+            if left > len {
+                self.marks.push_front((left - len, stamp));
+            }
+            if left >= len {
+                return stamp;
+            }
+            len -= left;
+        }
+        Stamp::default()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Found {
+    Message(Role),
+    /// The start of a message whose rest the capture did not keep.
+    Start(Role),
+    Stray,
+    /// The stream ended inside a message.
+    Unfinished,
+}

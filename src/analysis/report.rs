@@ -1,0 +1,255 @@
+//! One snapshot of the analysis. Every output format and the terminal interface read it, and
+//! its field names are the JSON keys.
+
+use std::net::{IpAddr, Ipv4Addr};
+
+use serde::Serialize;
+
+use super::{Finding, Node, Severity};
+use crate::Timestamp;
+use crate::units::{Spread, show};
+
+/// Findings and statistics. It serialises to the JSON that `ringtap analyze --json` prints.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Report {
+    pub(crate) format: u32,
+    pub(crate) capture: Capture,
+    pub(crate) findings: Vec<Finding>,
+    pub(crate) modbus: Modbus,
+    pub(crate) egd: Egd,
+    pub(crate) ring: Ring,
+    pub(crate) outages: Vec<Outage>,
+    pub(crate) devices: Vec<Device>,
+    pub(crate) protocols: Vec<ProtocolShare>,
+}
+
+impl Report {
+    /// Grouped by subject, the worst first.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    /// The severity of the worst finding.
+    pub fn worst(&self) -> Option<Severity> {
+        self.findings.iter().map(|finding| finding.severity).max()
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Capture {
+    pub frames: u64,
+    pub bytes: u64,
+    pub start: Option<Timestamp>,
+    pub duration_s: f64,
+    pub duplicates: u64,
+    pub dropped: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub(crate) struct Counters {
+    pub requests: u64,
+    /// Exceptions included.
+    pub responses: u64,
+    pub exceptions: u64,
+    pub unanswered: u64,
+    pub late: u64,
+    pub unmatched: u64,
+    pub bad_checksums: u64,
+}
+
+impl std::ops::AddAssign for Counters {
+    fn add_assign(&mut self, other: Self) {
+        self.requests += other.requests;
+        self.responses += other.responses;
+        self.exceptions += other.exceptions;
+        self.unanswered += other.unanswered;
+        self.late += other.late;
+        self.unmatched += other.unmatched;
+        self.bad_checksums += other.bad_checksums;
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Modbus {
+    #[serde(flatten)]
+    pub counters: Counters,
+    pub conversations: Vec<Conversation>,
+}
+
+/// One client's traffic with one unit, over all its connections.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Conversation {
+    pub client: Node,
+    pub server: Node,
+    pub port: Option<u16>,
+    pub unit: u8,
+    pub transport: &'static str,
+    pub priority: Option<u8>,
+    #[serde(flatten)]
+    pub counters: Counters,
+    pub response_time_us: Option<Spread>,
+    /// Every distinct request, writes included.
+    pub polls: Vec<Poll>,
+    pub writes: Vec<Write>,
+}
+
+impl Conversation {
+    /// The poll that is made most often, a periodic one before any other.
+    pub fn main_poll(&self) -> Option<&Poll> {
+        self.polls
+            .iter()
+            .filter(|poll| poll.count > 2)
+            .rev()
+            .max_by_key(|poll| (poll.periodic, poll.count))
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Poll {
+    pub function: u8,
+    pub address: Option<u16>,
+    pub quantity: Option<u16>,
+    pub count: u64,
+    /// False for a request that comes in bursts or on demand.
+    pub periodic: bool,
+    pub period_ms: Option<Spread>,
+    pub jitter_ms: Option<f64>,
+}
+
+impl Poll {
+    /// `200 ms`, or the mean as `~2.5 s` if it keeps no period.
+    pub fn pace(&self) -> String {
+        match self.period_ms {
+            Some(period) if self.periodic => show::millis(period.p50),
+            Some(period) => format!("~{}", show::millis(period.mean)),
+            None => String::new(),
+        }
+    }
+}
+
+/// The writes to one range of addresses.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Write {
+    pub function: u8,
+    pub address: u16,
+    pub quantity: u16,
+    pub count: u64,
+    /// Writes whose values differed from those before.
+    pub changes: u64,
+    pub first_frame: u64,
+    pub last_time: Timestamp,
+    pub last_values: Vec<u16>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Egd {
+    pub samples: u64,
+    pub lost: u64,
+    pub commands: u64,
+    pub exchanges: Vec<Exchange>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Exchange {
+    pub producer_id: Ipv4Addr,
+    pub exchange_id: u32,
+    pub source: Node,
+    pub destination: Node,
+    pub priority: Option<u8>,
+    pub bytes: usize,
+    pub status: u16,
+    pub samples: u64,
+    pub lost: u64,
+    pub reordered: u64,
+    pub restarts: u64,
+    /// Between samples with consecutive ids.
+    pub period_ms: Option<Spread>,
+    pub jitter_ms: Option<f64>,
+    pub longest_gap_ms: f64,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Ring {
+    pub bpdus: u64,
+    pub mrp_frames: u64,
+    pub lldp_frames: u64,
+    pub events: Vec<RingEvent>,
+    pub trees: Vec<Tree>,
+    pub managers: Vec<Manager>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct RingEvent {
+    pub time: Timestamp,
+    pub frame: u64,
+    pub kind: EventKind,
+    pub description: String,
+}
+
+/// In order of how well each explains an outage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum EventKind {
+    RingOpen,
+    RingClosed,
+    RootChanged,
+    LinkDown,
+    LinkUp,
+    TopologyChange,
+    RootClaimed,
+    SecondManager,
+    FlagStuck,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Tree {
+    pub protocol: &'static str,
+    pub vlan: Option<u16>,
+    pub root: String,
+    pub root_priority: u16,
+    /// Those whose BPDUs were seen.
+    pub bridges: Vec<String>,
+    pub hello_s: f64,
+    pub max_age_s: f64,
+    pub forward_delay_s: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Manager {
+    pub name: String,
+    pub ring_closed: bool,
+    pub test_interval_ms: Option<f64>,
+}
+
+/// The time in which all the affected flows were silent.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Outage {
+    pub start: Timestamp,
+    pub first_frame: u64,
+    pub duration_ms: f64,
+    /// Of the flow that took longest to come back.
+    pub longest_gap_ms: f64,
+    pub flows: usize,
+    /// The first twenty.
+    pub flow_names: Vec<String>,
+    pub cause: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Device {
+    pub address: Option<IpAddr>,
+    pub mac: Option<String>,
+    pub name: Option<String>,
+    pub vendor: Option<&'static str>,
+    /// Those that it sent.
+    pub frames: u64,
+    pub bytes: u64,
+    pub protocols: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct ProtocolShare {
+    pub name: String,
+    pub frames: u64,
+    pub bytes: u64,
+}

@@ -1,0 +1,217 @@
+//! One or more files, read as one capture.
+
+use std::fmt;
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::source::{Fault, Source, Stream};
+use super::{Frame, compression, pcap, pcapng};
+use crate::Timestamp;
+use crate::units::show;
+
+/// pcap and pcapng files, plain or compressed, in the order of their first frames.
+#[derive(Debug)]
+pub struct Capture {
+    parts: Vec<Part>,
+    size: Option<u64>,
+    progress: Progress,
+}
+
+/// A file that cannot be read at all.
+#[derive(Debug, thiserror::Error)]
+#[error("{name}: {cause}")]
+pub struct OpenError {
+    name: String,
+    cause: String,
+}
+
+/// Where a file stopped making sense. Every frame before that was delivered.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{name} cannot be read past byte {}: {cause}", show::count(*.offset))]
+pub struct Damage {
+    pub(crate) name: String,
+    /// After decompression.
+    pub(crate) offset: u64,
+    pub(crate) cause: String,
+    /// Frames delivered before it, from all files.
+    pub(crate) frames_before: u64,
+}
+
+/// The bytes read so far, before decompression.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Progress(Arc<AtomicU64>);
+
+impl Progress {
+    pub fn bytes(&self) -> u64 {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+#[derive(Debug)]
+struct Part {
+    name: String,
+    first_time: Option<Timestamp>,
+    content: Content,
+}
+
+enum Content {
+    /// Opened in its turn, since a rotated set can outnumber the file descriptors.
+    Closed(PathBuf),
+    Open(Opened),
+}
+
+impl fmt::Debug for Content {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Content").finish_non_exhaustive()
+    }
+}
+
+impl Capture {
+    /// Opens `paths`, where `-` is standard input.
+    pub fn open<P: AsRef<Path>>(paths: &[P]) -> Result<Self, OpenError> {
+        let mut capture = Self { parts: Vec::new(), size: Some(0), progress: Progress::default() };
+        for path in paths {
+            capture.add(path.as_ref(), paths.len() > 1)?;
+        }
+        capture.parts.sort_by_key(|part| (part.first_time.is_none(), part.first_time));
+        Ok(capture)
+    }
+
+    /// Opens a stream, which messages call `name`.
+    pub fn from_reader(name: &str, reader: impl Read + Send + 'static) -> Result<Self, OpenError> {
+        let progress = Progress::default();
+        let opened = Opened::new(Box::new(reader), &progress);
+        let name = show::plain(name);
+        let content =
+            Content::Open(opened.map_err(|cause| OpenError { name: name.clone(), cause })?);
+        Ok(Self { parts: vec![Part { name, first_time: None, content }], size: None, progress })
+    }
+
+    fn add(&mut self, path: &Path, in_set: bool) -> Result<(), OpenError> {
+        let is_stdin = path == Path::new("-");
+        let name =
+            if is_stdin { "standard input".into() } else { show::plain(&path.to_string_lossy()) };
+        let refuse = |cause: String| OpenError { name: name.clone(), cause };
+        let file = fs::metadata(path).ok().filter(|file| file.is_file() && !is_stdin);
+        let (first_time, content) = match &file {
+            // A recorder that has just rotated leaves an empty last file.
+            Some(file) if in_set && file.len() == 0 => (None, Content::Closed(path.into())),
+            Some(_) if in_set => {
+                let opened = Opened::file(path, &Progress::default()).map_err(refuse)?;
+                (opened.first_time(), Content::Closed(path.into()))
+            }
+            _ if is_stdin => {
+                let opened = Opened::new(Box::new(io::stdin()), &self.progress);
+                (None, Content::Open(opened.map_err(refuse)?))
+            }
+            _ => (None, Content::Open(Opened::file(path, &self.progress).map_err(refuse)?)),
+        };
+        self.size = self.size.zip(file).map(|(size, file)| size + file.len());
+        self.parts.push(Part { name, first_time, content });
+        Ok(())
+    }
+
+    /// A short title: the first file's name, and how many follow.
+    pub(crate) fn title(&self) -> String {
+        show::list(self.parts.iter().map(|part| part.name.rsplit('/').next().unwrap_or("")), 1)
+    }
+
+    /// The bytes to be read, unless some come from a pipe.
+    pub(crate) fn size(&self) -> Option<u64> {
+        self.size
+    }
+
+    pub(crate) fn progress(&self) -> Progress {
+        self.progress.clone()
+    }
+
+    /// Hands each frame to `each` until it breaks. Damage ends one file, and the next is read.
+    pub fn read(self, mut each: impl FnMut(&Frame<'_>) -> ControlFlow<()>) -> Vec<Damage> {
+        let (mut damage, mut frames) = (Vec::new(), 0);
+        for Part { name, content, .. } in self.parts {
+            let opened = match content {
+                Content::Open(opened) => Ok(opened),
+                Content::Closed(path) => Opened::file(&path, &self.progress),
+            };
+            let outcome = opened.map_err(|cause| (0, cause)).and_then(|opened| {
+                opened.read(&mut |frame| {
+                    frames += 1;
+                    each(frame)
+                })
+            });
+            match outcome {
+                Ok(ControlFlow::Continue(())) => {}
+                Ok(ControlFlow::Break(())) => break,
+                Err((offset, cause)) => {
+                    damage.push(Damage { name, offset, cause, frames_before: frames });
+                }
+            }
+        }
+        damage
+    }
+}
+
+enum Opened {
+    Pcap(Source),
+    Pcapng(Source),
+}
+
+impl Opened {
+    fn file(path: &Path, progress: &Progress) -> Result<Self, String> {
+        Self::new(Box::new(File::open(path).map_err(|error| error.to_string())?), progress)
+    }
+
+    fn new(stream: Stream, progress: &Progress) -> Result<Self, String> {
+        let counted = Counted { stream, progress: progress.clone() };
+        let mut source = compression::unpacked(Source::new(Box::new(counted)));
+        match source.peek_array() {
+            Ok(pcapng::MAGIC) => Ok(Self::Pcapng(source)),
+            Ok(magic) if pcap::recognises(magic) => Ok(Self::Pcap(source)),
+            Ok([a, b, c, d]) => Err(format!(
+                "not a capture: it begins with {a:02x} {b:02x} {c:02x} {d:02x}, \
+                 which is neither pcap nor pcapng"
+            )),
+            Err(Fault::Cut { found: 0, .. }) => Err("not a capture: it is empty".into()),
+            Err(Fault::Cut { found, .. }) => Err(format!("not a capture: it ends at byte {found}")),
+            Err(fault) => Err(fault.to_string()),
+        }
+    }
+
+    /// A fault comes with its offset.
+    fn read(
+        mut self,
+        each: &mut impl FnMut(&Frame<'_>) -> ControlFlow<()>,
+    ) -> Result<ControlFlow<()>, (u64, String)> {
+        let (outcome, source) = match &mut self {
+            Self::Pcap(source) => (pcap::read(source, each), source),
+            Self::Pcapng(source) => (pcapng::read(source, each), source),
+        };
+        outcome.map_err(|fault| (source.offset(), fault.to_string()))
+    }
+
+    fn first_time(self) -> Option<Timestamp> {
+        let mut time = None;
+        let outcome = self.read(&mut |frame| {
+            time = frame.time;
+            ControlFlow::Break(())
+        });
+        outcome.ok().and(time)
+    }
+}
+
+struct Counted {
+    stream: Stream,
+    progress: Progress,
+}
+
+impl Read for Counted {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let count = self.stream.read(out)?;
+        self.progress.0.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+}

@@ -1,0 +1,159 @@
+//! The pcapng format: sections, each with its own byte order and interfaces.
+
+use std::ops::ControlFlow;
+
+use pcap_parser::{Block, InterfaceDescriptionBlock, OptionCode, parse_block_be, parse_block_le};
+
+use super::source::{Fault, Source};
+use super::{Frame, LinkType};
+use crate::Timestamp;
+
+pub(super) const MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
+const INTERFACE: u32 = 1;
+const OBSOLETE_PACKET: u32 = 2;
+const SIMPLE_PACKET: u32 = 3;
+const ENHANCED_PACKET: u32 = 6;
+/// A type and two copies of the length.
+const MIN_BLOCK: usize = 12;
+const MAX_INTERFACES: usize = 65_536;
+
+#[derive(Default)]
+struct Section {
+    big_endian: bool,
+    interfaces: Vec<Interface>,
+}
+
+#[derive(Clone, Copy)]
+struct Interface {
+    link: LinkType,
+    snaplen: u32,
+    /// As `if_tsresol`: a negative power of ten, or of two if the top bit is set.
+    resolution: u8,
+    offset_s: i64,
+}
+
+pub(super) fn read(
+    source: &mut Source,
+    each: &mut impl FnMut(&Frame<'_>) -> ControlFlow<()>,
+) -> Result<ControlFlow<()>, Fault> {
+    let mut section = Section::default();
+    while !source.at_end()? {
+        let head = source.peek_array::<MIN_BLOCK>()?;
+        if head.starts_with(&MAGIC) {
+            section = Section::open(&head[8..])?;
+        }
+        let (kind, len) = (section.word(&head, 0), section.word(&head, 4) as usize);
+        if len < MIN_BLOCK || len % 4 != 0 {
+            return Err(Fault::Length(len));
+        }
+        let block = source.peek(len)?;
+        if section.word(block, len - 4) as usize != len {
+            return Err(Fault::Malformed("the two lengths of a block differ"));
+        }
+        if section.frame(kind, block)?.is_some_and(|frame| each(&frame).is_break()) {
+            return Ok(ControlFlow::Break(()));
+        }
+        source.consume(len);
+    }
+    Ok(ControlFlow::Continue(()))
+}
+
+impl Section {
+    fn open(byte_order: &[u8]) -> Result<Self, Fault> {
+        let big_endian = match byte_order {
+            [0x1a, 0x2b, 0x3c, 0x4d] => true,
+            [0x4d, 0x3c, 0x2b, 0x1a] => false,
+            _ => return Err(Fault::Malformed("a section header has no byte-order mark")),
+        };
+        Ok(Self { big_endian, interfaces: Vec::new() })
+    }
+
+    /// The word at `at`, or 0 past the end.
+    fn word(&self, bytes: &[u8], at: usize) -> u32 {
+        let word = bytes.get(at..).and_then(<[u8]>::first_chunk).copied().unwrap_or_default();
+        if self.big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) }
+    }
+
+    /// Blocks that hold neither packets nor interfaces are passed over unread, however untidy.
+    fn frame<'a>(&mut self, kind: u32, block: &'a [u8]) -> Result<Option<Frame<'a>>, Fault> {
+        if kind == OBSOLETE_PACKET {
+            return self.obsolete_packet(block).map(Some);
+        }
+        if ![INTERFACE, SIMPLE_PACKET, ENHANCED_PACKET].contains(&kind) {
+            return Ok(None);
+        }
+        let parsed = if self.big_endian { parse_block_be(block) } else { parse_block_le(block) };
+        match parsed.map_err(|_| Fault::Malformed("a block is shorter than its contents"))?.1 {
+            Block::InterfaceDescription(_) if self.interfaces.len() == MAX_INTERFACES => {
+                Err(Fault::Malformed("a section has more than 65,536 interfaces"))
+            }
+            Block::InterfaceDescription(description) => {
+                self.interfaces.push(self.interface(&description));
+                Ok(None)
+            }
+            Block::EnhancedPacket(packet) => {
+                let ticks = Some([packet.ts_high, packet.ts_low]);
+                let bytes = start_of(packet.data, packet.caplen);
+                self.packet(packet.if_id, ticks, bytes, packet.origlen).map(Some)
+            }
+            Block::SimplePacket(packet) => {
+                let snaplen = self.interfaces.first().map(|first| first.snaplen).filter(|&n| n > 0);
+                let bytes = start_of(packet.data, packet.origlen.min(snaplen.unwrap_or(u32::MAX)));
+                self.packet(0, None, bytes, packet.origlen).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// As an enhanced packet, but with a drop count in the second half of the interface number.
+    fn obsolete_packet<'a>(&self, block: &'a [u8]) -> Result<Frame<'a>, Fault> {
+        let [both, high, low, kept, wire_len] = [8, 12, 16, 20, 24].map(|at| self.word(block, at));
+        let interface = if self.big_endian { both >> 16 } else { both & 0xffff };
+        let data = block.get(28..block.len() - 4).ok_or(Fault::Length(block.len()))?;
+        self.packet(interface, Some([high, low]), start_of(data, kept), wire_len)
+    }
+
+    fn packet<'a>(
+        &self,
+        interface: u32,
+        ticks: Option<[u32; 2]>,
+        bytes: &'a [u8],
+        wire_len: u32,
+    ) -> Result<Frame<'a>, Fault> {
+        let unknown = || Fault::Malformed("a packet names an interface that was never described");
+        let described = self.interfaces.get(interface as usize).ok_or_else(unknown)?;
+        let time = ticks.map(|[high, low]| described.time(u64::from(high) << 32 | u64::from(low)));
+        let wire_len = wire_len.max(bytes.len() as u32);
+        Ok(Frame { time, link: described.link, interface, bytes, wire_len })
+    }
+
+    fn interface(&self, description: &InterfaceDescriptionBlock<'_>) -> Interface {
+        // pcap-parser reads the offset as little-endian in any section.
+        let offset = description.options.iter().find(|o| o.code == OptionCode::IfTsoffset);
+        let offset = offset.and_then(|option| option.value().first_chunk().copied());
+        let decode = if self.big_endian { i64::from_be_bytes } else { i64::from_le_bytes };
+        Interface {
+            link: LinkType(description.linktype.0 as u16),
+            snaplen: description.snaplen,
+            resolution: description.if_tsresol,
+            offset_s: offset.map_or(0, decode),
+        }
+    }
+}
+
+fn start_of(data: &[u8], len: u32) -> &[u8] {
+    data.get(..len as usize).unwrap_or(data)
+}
+
+impl Interface {
+    fn time(self, ticks: u64) -> Timestamp {
+        const SECOND: i128 = 1_000_000_000;
+        let (ticks, exponent) = (i128::from(ticks), u32::from(self.resolution & 0x7f));
+        let nanos = match self.resolution {
+            0..=9 => ticks * i128::from(10u32.pow(9 - exponent)),
+            10..0x80 => 10i128.checked_pow(exponent - 9).map_or(0, |per_nano| ticks / per_nano),
+            _ => (ticks * SECOND) >> exponent,
+        };
+        Timestamp::clamped(nanos + i128::from(self.offset_s) * SECOND)
+    }
+}

@@ -1,0 +1,108 @@
+//! `ringtap decode`.
+
+use std::io::{self, Write};
+
+use anyhow::{Context, Result};
+use ringtap_dissectors::Wire;
+use ringtap_dissectors::modbus::Role;
+use ringtap_dissectors::packet::Packet;
+
+use super::{Verdict, hex, output};
+use crate::analysis::modbus::Framing;
+use crate::analysis::{Message, Protocol, pasted};
+use crate::report::message::{Record, Tree, Undecoded, summary, write_fields};
+
+/// Decode bytes pasted from a log or a manual
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  ringtap decode modbus-rtu 14 06 9C 40 00 01 65 4B
+  ringtap decode modbus-ascii :14039C42000209
+
+Exits with 1 if the checksum or a length is wrong.")]
+pub(super) struct Args {
+    kind: Kind,
+    /// The bytes, in any usual spelling of hex; `-` reads them from standard input
+    #[arg(required = true)]
+    hex: Vec<String>,
+    /// Print JSON, as `dump` does
+    #[arg(long)]
+    json: bool,
+    /// Read Modbus bytes as a reply, where they could be a request too
+    #[arg(long)]
+    response: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Kind {
+    ModbusTcp,
+    ModbusRtu,
+    ModbusAscii,
+    Egd,
+    Ethernet,
+}
+
+impl Args {
+    pub fn run(self) -> Result<Verdict> {
+        let text = match &self.hex[..] {
+            [dash] if dash == "-" => {
+                io::read_to_string(io::stdin()).context("cannot read standard input")?
+            }
+            words => words.join(" "),
+        };
+        let bytes =
+            if self.kind == Kind::ModbusAscii { ascii_frame(&text)? } else { hex::bytes(&text)? };
+        let role = self.response.then_some(Role::Response);
+        let mut out = Vec::new();
+        let (layers, messages) = match self.kind {
+            Kind::ModbusTcp => (None, pasted::modbus(Framing::Mbap, role, &bytes)),
+            Kind::ModbusRtu => (None, pasted::modbus(Framing::Rtu, role, &bytes)),
+            Kind::ModbusAscii => (None, pasted::modbus(Framing::Ascii, role, &bytes)),
+            Kind::Egd => (None, vec![pasted::alone(Protocol::Egd, &bytes)]),
+            Kind::Ethernet => {
+                (Some(Tree::from(Packet::dissect(&bytes))), pasted::ethernet(role, &bytes))
+            }
+        };
+        match &layers {
+            Some(layers) if !self.json => write_fields(&mut out, layers, 0)?,
+            Some(layers) if messages.is_empty() => json_line(&mut out, &Undecoded(layers))?,
+            _ => {}
+        }
+        let mut sound = layers.is_none_or(|layers| layers.error.is_none());
+        for message in &messages {
+            sound &= self.write(&mut out, message)?;
+        }
+        output::print(&String::from_utf8_lossy(&out))?;
+        Ok(Verdict::passed_if(sound))
+    }
+
+    /// Says whether the message is sound.
+    fn write(&self, out: &mut Vec<u8>, message: &Message<'_>) -> Result<bool> {
+        let tree = Tree::of(message);
+        if self.json {
+            json_line(out, &Record { message, detail: false })?;
+        } else {
+            writeln!(out, "{}  {}", message.head.protocol.name(), summary(message))?;
+            write_fields(out, &tree, 2)?;
+        }
+        let checksum_ok = message.modbus().and_then(|(_, envelope)| envelope.checksum_ok);
+        Ok(tree.error.is_none() && checksum_ok != Some(false))
+    }
+}
+
+fn json_line(out: &mut Vec<u8>, value: &impl serde::Serialize) -> Result<()> {
+    Ok(writeln!(out, "{}", serde_json::to_string(value)?)?)
+}
+
+/// Takes the frame as its text, as the hex of that text, or as the bytes that it spells.
+fn ascii_frame(text: &str) -> Result<Vec<u8>> {
+    let text = text.replace("\\r", "").replace("\\n", "");
+    let bytes = hex::bytes(&text)?;
+    let is_text = |byte: &u8| byte.is_ascii_hexdigit() || byte.is_ascii_whitespace();
+    let spelt_out =
+        !text.trim_start().starts_with(':') && bytes[0] == b':' && bytes[1..].iter().all(is_text);
+    Ok(if spelt_out {
+        bytes
+    } else {
+        format!(":{}\r\n", ringtap_dissectors::Hex(&bytes)).into_bytes()
+    })
+}

@@ -1,0 +1,99 @@
+//! `ringtap dump`.
+
+use std::cell::Cell;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::ops::ControlFlow;
+
+use anyhow::{Context, Result, anyhow};
+use jiff::tz::TimeZone;
+
+use super::input::{self, Captures};
+use super::{Verdict, output};
+use crate::analysis::filter::Filter;
+use crate::analysis::{Analyzer, Message};
+use crate::capture::Frame;
+use crate::report::message::{Record, Tree, write_fields, write_line};
+use crate::units::show;
+
+/// Print a line for each message in a capture
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  ringtap dump line3.pcapng --filter 'host 192.0.2.20 and unit 7'
+  ringtap dump line3.pcapng --filter 'write and address 100..199' --detail
+  ringtap dump line3.pcapng --filter 'exception or rt > 50ms' --json")]
+pub(super) struct Args {
+    #[command(flatten)]
+    captures: Captures,
+    /// Print a JSON object for each message
+    #[arg(long)]
+    json: bool,
+    /// Show every field of each message
+    #[arg(long)]
+    detail: bool,
+    /// Select by host, src, dst, port, unit, function, address, kind, protocol, frame, time or
+    /// rt, joined by and, or, not
+    #[arg(long, value_name = "EXPR")]
+    filter: Option<String>,
+}
+
+impl Args {
+    pub fn run(self) -> Result<Verdict> {
+        let settings = self.captures.options.settings();
+        let zone = settings.zone.clone();
+        let filter = self.filter.as_deref().map(|text| parse_filter(text, &zone)).transpose()?;
+        let capture = self.captures.open()?;
+
+        // Someone who is watching, or following a pipe, should not wait for a buffer to fill.
+        let watched = io::stdout().is_terminal();
+        let capacity = if watched || capture.size().is_none() { 0 } else { 1 << 16 };
+        let mut out = BufWriter::with_capacity(capacity, io::stdout().lock());
+        let (start, failure) = (Cell::new(None), Cell::new(None));
+        let mut print = |message: &Message<'_>| {
+            let start = start.get().unwrap_or_default();
+            if filter.as_ref().is_none_or(|filter| filter.matches(message, start))
+                && let Err(error) = self.write(&mut out, message, &zone)
+            {
+                failure.set(Some(error));
+            }
+        };
+        let (mut analyzer, mut outcome) = (Analyzer::new(settings), Ok(()));
+        let each = |frame: &Frame<'_>| {
+            start.set(start.get().or(frame.time));
+            analyzer.push_to(frame, &mut print);
+            outcome = failure.take().map_or(Ok(()), Err);
+            if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        let damage =
+            if watched { capture.read(each) } else { input::read_with_progress(capture, each) };
+        analyzer.flush_to(&mut print);
+        let outcome = outcome.and(failure.take().map_or(Ok(()), Err)).and_then(|()| out.flush());
+        outcome.context("cannot write to standard output")?;
+        damage.iter().for_each(output::warn);
+        Ok(Verdict::Passed)
+    }
+
+    fn write(
+        &self,
+        out: &mut impl Write,
+        message: &Message<'_>,
+        zone: &TimeZone,
+    ) -> io::Result<()> {
+        if self.json {
+            serde_json::to_writer(&mut *out, &Record { message, detail: self.detail })?;
+            return out.write_all(b"\n");
+        }
+        write_line(out, message, zone)?;
+        if self.detail { write_fields(out, &Tree::of(message), 9) } else { Ok(()) }
+    }
+}
+
+fn parse_filter(text: &str, zone: &TimeZone) -> Result<Filter> {
+    Filter::parse(text, zone).map_err(|error| {
+        anyhow!(
+            "in the filter at {error}\n  {}\n  {:>2$}",
+            show::plain(text),
+            "^",
+            error.column.min(u16::MAX.into())
+        )
+    })
+}

@@ -1,0 +1,9 @@
+//! One message as a line, as a tree of fields, or as JSON.
+
+mod fields;
+mod json;
+mod line;
+
+pub(crate) use fields::{Tree, write_fields};
+pub(crate) use json::{Record, Undecoded};
+pub(crate) use line::{summary, values, write_line};

@@ -1,0 +1,128 @@
+//! Percentiles in bounded memory.
+
+use std::time::Duration;
+
+use hdrhistogram::Histogram;
+use serde::Serialize;
+
+/// Recorded values in any one unit. The minimum, mean and maximum are exact.
+#[derive(Clone, Debug)]
+pub(crate) struct Distribution {
+    /// Made at the second distinct value: many series are constant, or have one sample.
+    histogram: Option<Box<Histogram<u32>>>,
+    figures: u8,
+    count: u64,
+    sum: u128,
+    min: u64,
+    max: u64,
+}
+
+/// A distribution as reports give it. The unit is in the name of the key that holds it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Spread {
+    pub min: f64,
+    pub mean: f64,
+    pub p50: f64,
+    pub p99: f64,
+    pub max: f64,
+}
+
+impl Distribution {
+    /// Steps below this are not told apart, which saves six octaves of counters.
+    const RESOLUTION: u64 = 64;
+
+    /// The `rank`th distribution of its table. Later ones are coarser, so that a table of
+    /// thousands stays small: percentiles are within 0.1%, then 1%, then 7%.
+    pub fn ranked(rank: usize) -> Self {
+        let figures = match rank {
+            ..512 => 3,
+            512..4096 => 2,
+            _ => 1,
+        };
+        Self { histogram: None, figures, count: 0, sum: 0, min: u64::MAX, max: 0 }
+    }
+
+    #[inline]
+    pub fn record(&mut self, value: u64) {
+        if self.histogram.is_none() && self.count > 0 && value != self.min {
+            self.histogram = self.start_histogram();
+        }
+        if let Some(histogram) = &mut self.histogram
+            && histogram.record(value).is_err()
+        {
+            histogram.saturating_record(value);
+        }
+        self.count += 1;
+        self.sum += u128::from(value);
+        self.min = self.min.min(value);
+        self.max = self.max.max(value);
+    }
+
+    /// Records a time in nanoseconds.
+    #[inline]
+    pub fn record_time(&mut self, span: Duration) {
+        self.record(u64::try_from(span.as_nanos()).unwrap_or(u64::MAX));
+    }
+
+    #[cold]
+    fn start_histogram(&self) -> Option<Box<Histogram<u32>>> {
+        let (low, high) = (Self::RESOLUTION, 2 * Self::RESOLUTION);
+        let mut histogram = Histogram::new_with_bounds(low, high, self.figures).ok()?;
+        histogram.auto(true);
+        histogram.record_n(self.min, u32::try_from(self.count).unwrap_or(u32::MAX)).ok()?;
+        Some(Box::new(histogram))
+    }
+
+    /// The mean of times that were recorded in nanoseconds, unless it is zero.
+    pub fn mean_time(&self) -> Option<Duration> {
+        let nanos = self.sum.checked_div(self.count.into()).filter(|&nanos| nanos > 0)?;
+        Some(Duration::from_nanos(nanos as u64))
+    }
+
+    /// The summary in a unit `per_unit` times the recorded one; `None` without a sample.
+    pub fn spread(&self, per_unit: f64) -> Option<Spread> {
+        let quantile = |quantile: f64| {
+            let middle = |h: &Histogram<u32>| h.median_equivalent(h.value_at_quantile(quantile));
+            let value = self.histogram.as_deref().map_or(self.min, middle);
+            value.clamp(self.min, self.max) as f64 / per_unit
+        };
+        (self.count > 0).then(|| Spread {
+            min: self.min as f64 / per_unit,
+            mean: self.sum as f64 / self.count as f64 / per_unit,
+            p50: quantile(0.5),
+            p99: quantile(0.99),
+            max: self.max as f64 / per_unit,
+        })
+    }
+}
+
+impl Spread {
+    /// The width of the distribution, from least to greatest.
+    pub fn jitter(&self) -> f64 {
+        self.max - self.min
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn percentiles_are_as_close_as_their_rank_promises() {
+        for (rank, tolerance) in [(0, 0.001), (512, 0.01), (4096, 0.07)] {
+            let mut distribution = Distribution::ranked(rank);
+            (1..=1000).for_each(|step| distribution.record(step * 1_000_000));
+            let spread = distribution.spread(1e6).unwrap();
+            assert_eq!((spread.min, spread.mean, spread.max), (1.0, 500.5, 1000.0));
+            assert!((spread.p50 / 500.0 - 1.0).abs() < tolerance, "{spread:?}");
+            assert!((spread.p99 / 990.0 - 1.0).abs() < tolerance, "{spread:?}");
+        }
+    }
+
+    #[test]
+    fn a_constant_start_keeps_its_weight() {
+        let mut distribution = Distribution::ranked(0);
+        [5, 5, 5, u64::MAX].into_iter().for_each(|value| distribution.record(value));
+        assert!(distribution.spread(1.0).unwrap().p50 < 64.0);
+    }
+}

@@ -1,0 +1,9 @@
+//! Times, quantities and distributions, as every layer measures and words them.
+
+mod distribution;
+pub(crate) mod quantity;
+pub(crate) mod show;
+mod time;
+
+pub(crate) use distribution::{Distribution, Spread};
+pub use time::Timestamp;

@@ -1,0 +1,74 @@
+//! Points in time.
+
+use std::fmt;
+use std::ops::Add;
+use std::time::Duration;
+
+use jiff::tz::TimeZone;
+use serde::{Serialize, Serializer};
+
+/// Nanoseconds since 1970 in UTC. Arithmetic saturates, since captures hold any value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Timestamp(i64);
+
+impl Timestamp {
+    pub const fn from_nanos(nanos: i64) -> Self {
+        Self(nanos)
+    }
+
+    pub const fn as_nanos(self) -> i64 {
+        self.0
+    }
+
+    pub(crate) fn clamped(nanos: i128) -> Self {
+        Self(nanos.clamp(i64::MIN.into(), i64::MAX.into()) as i64)
+    }
+
+    /// Zero if `earlier` is in fact later.
+    #[inline]
+    pub fn since(self, earlier: Self) -> Duration {
+        Duration::from_nanos(self.0.saturating_sub(earlier.0).max(0).unsigned_abs())
+    }
+
+    fn civil(self) -> jiff::Timestamp {
+        // jiff's range of years holds every i64 of nanoseconds.
+        jiff::Timestamp::from_nanosecond(self.0.into()).unwrap_or_default()
+    }
+
+    /// Formats with `strftime` directives.
+    pub(crate) fn format(self, zone: &TimeZone, pattern: &str) -> String {
+        self.civil().to_zoned_datetime(zone.clone()).strftime(pattern).to_string()
+    }
+
+    /// The time of day to the millisecond.
+    pub(crate) fn clock(self, zone: &TimeZone) -> String {
+        self.format(zone, "%H:%M:%S%.3f")
+    }
+
+    pub(crate) fn time_of_day(self, zone: &TimeZone) -> Duration {
+        let time = zone.to_datetime(self.civil()).time();
+        time.duration_since(jiff::civil::Time::midnight()).unsigned_abs()
+    }
+}
+
+impl Add<Duration> for Timestamp {
+    type Output = Self;
+
+    fn add(self, span: Duration) -> Self {
+        Self(self.0.saturating_add(i64::try_from(span.as_nanos()).unwrap_or(i64::MAX)))
+    }
+}
+
+/// RFC 3339, in UTC.
+impl fmt::Display for Timestamp {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let digits = if self.0 % 1000 == 0 { 6 } else { 9 };
+        write!(out, "{:.digits$}", self.civil())
+    }
+}
+
+impl Serialize for Timestamp {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}

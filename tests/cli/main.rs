@@ -1,0 +1,16 @@
+//! Runs the binary as a user would. No test here needs another program.
+#![cfg(test)]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod commands;
+mod egd;
+mod files;
+mod filters;
+mod limits;
+mod modbus;
+mod networks;
+mod run;
+mod serial;
+mod streams;

@@ -1,0 +1,159 @@
+//! Compares decoded fields with tshark's, message by message.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::run::{json_lines, ringtap, stdout};
+
+/// A tshark field, the protocol it belongs to, and ringtap's values for it in one message.
+type Pairing = (&'static str, &'static str, fn(&Value) -> Vec<Value>);
+
+fn key(message: &Value, key: &str) -> Vec<Value> {
+    match &message[key] {
+        Value::Null => Vec::new(),
+        Value::Array(items) => items.clone(),
+        value => vec![value.clone()],
+    }
+}
+
+/// The key's values, if the message has this kind and one of these functions.
+fn only(message: &Value, kind: &str, functions: &[u64], name: &str) -> Vec<Value> {
+    let applies =
+        message["kind"] == kind && functions.iter().any(|&code| message["function"] == code);
+    if applies { key(message, name) } else { Vec::new() }
+}
+
+const PAIRINGS: &[Pairing] = &[
+    ("mbtcp.trans_id", "modbus", |m| key(m, "transaction")),
+    ("mbtcp.unit_id", "modbus", |m| key(m, "unit")),
+    ("modbus.func_code", "modbus", |m| key(m, "function")),
+    ("modbus.exception_code", "modbus", |m| key(m, "exception")),
+    ("modbus.reference_num", "modbus", |m| {
+        [
+            only(m, "request", &[1, 2, 3, 4, 5, 6, 15, 16, 22, 24], "address"),
+            only(m, "response", &[5, 6, 15, 16, 22], "address"),
+        ]
+        .concat()
+    }),
+    ("modbus.word_cnt", "modbus", |m| {
+        let queued =
+            only(m, "response", &[24], "kind").into_iter().map(|_| key(m, "values").len().into());
+        [
+            only(m, "request", &[3, 4, 16], "quantity"),
+            only(m, "response", &[16], "quantity"),
+            queued.collect(),
+        ]
+        .concat()
+    }),
+    ("modbus.bit_cnt", "modbus", |m| {
+        [only(m, "request", &[1, 2, 15], "quantity"), only(m, "response", &[15], "quantity")]
+            .concat()
+    }),
+    ("modbus.regval_uint16", "modbus", |m| {
+        [only(m, "request", &[16], "values"), only(m, "response", &[3, 4], "values")].concat()
+    }),
+    ("egd.pid", "egd", |m| key(m, "producer_id")),
+    ("egd.exid", "egd", |m| key(m, "exchange_id")),
+    ("egd.rid", "egd", |m| key(m, "request_id")),
+    ("egd.stat", "egd", |m| key(m, "status")),
+    ("egd.csig", "egd", |m| key(m, "signature")),
+    ("stp.root.hw", "stp", |m| key(m, "root")),
+    ("stp.root.cost", "stp", |m| key(m, "root_cost")),
+    ("stp.bridge.hw", "stp", |m| key(m, "bridge")),
+    ("stp.port", "stp", |m| key(m, "port")),
+    ("stp.flags", "stp", |m| key(m, "flags")),
+    ("stp.pvst.origvlan", "stp", |m| key(m, "vlan")),
+    ("pn_mrp.sa", "mrp", |m| key(m, "switch")),
+    ("pn_mrp.sequence_id", "mrp", |m| key(m, "sequence")),
+    ("pn_mrp.ring_state", "mrp", |m| key(m, "ring_closed")),
+    ("pn_mrp.interval", "mrp", |m| key(m, "interval_ms")),
+    ("lldp.time_to_live", "lldp", |m| key(m, "ttl_s")),
+    ("lldp.tlv.system.name", "lldp", |m| key(m, "name")),
+];
+
+/// Values by frame and tshark field.
+type Decoded = BTreeMap<(u64, &'static str), Vec<String>>;
+
+fn by_tshark(capture: &Path) -> Decoded {
+    let mut tshark = Command::new("tshark");
+    tshark.args([
+        "-n",
+        "-2",
+        "-o",
+        "tcp.reassemble_out_of_order:TRUE",
+        "-T",
+        "fields",
+        "-E",
+        "aggregator=|",
+    ]);
+    tshark.args(PAIRINGS.iter().flat_map(|pairing| ["-e", pairing.0])).arg("-r").arg(capture);
+    let decimal = |text: &str| {
+        let number =
+            text.strip_prefix("0x").and_then(|digits| u64::from_str_radix(digits, 16).ok());
+        number.map_or(text.to_owned(), |number| number.to_string())
+    };
+    let mut decoded = Decoded::new();
+    for (frame, line) in (1..).zip(stdout(&mut tshark).lines()) {
+        for (pairing, cell) in
+            PAIRINGS.iter().zip(line.split('\t')).filter(|(_, cell)| !cell.is_empty())
+        {
+            decoded.insert((frame, pairing.0), cell.split('|').map(decimal).collect());
+        }
+    }
+    decoded
+}
+
+fn by_ringtap(capture: &Path) -> Decoded {
+    let mut decoded = Decoded::new();
+    // tshark finds Modbus only behind an MBAP header on port 502.
+    let filter = "not modbus or port 502 and (tcp or udp)";
+    for message in json_lines(ringtap().args(["dump", "--json", "--filter", filter]).arg(capture)) {
+        for (field, _, values) in PAIRINGS.iter().filter(|pairing| message["protocol"] == pairing.1)
+        {
+            for value in values(&message) {
+                let text = match value {
+                    Value::String(text) => text,
+                    Value::Bool(flag) => u8::from(flag).to_string(),
+                    number => number.to_string(),
+                };
+                decoded.entry((message["frame"].as_u64().unwrap(), field)).or_default().push(text);
+            }
+        }
+    }
+    decoded
+}
+
+/// Compares every capture in `folder`, and gives the number of values that agreed.
+fn compare_all(folder: &Path) -> usize {
+    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let captures =
+        paths.filter(|path| path.extension().is_some_and(|end| end == "pcap" || end == "pcapng"));
+    let agreed = captures.map(|capture| {
+        let (ours, theirs) = (by_ringtap(&capture), by_tshark(&capture));
+        for place in ours.keys().chain(theirs.keys()) {
+            assert_eq!(ours.get(place), theirs.get(place), "{place:?} of {}", capture.display());
+        }
+        ours.values().map(Vec::len).sum::<usize>()
+    });
+    agreed.sum()
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn the_samples_decode_as_in_tshark() {
+    assert!(compare_all(Path::new("captures")) > 10_000);
+}
+
+#[test]
+#[ignore = "needs tshark, and folders of real captures in RINGTAP_CAPTURES"]
+fn real_captures_decode_as_in_tshark() {
+    let folders = std::env::var_os("RINGTAP_CAPTURES").expect("RINGTAP_CAPTURES is not set");
+    for folder in std::env::split_paths(&folders).collect::<Vec<PathBuf>>() {
+        let agreed = compare_all(&folder);
+        println!("{agreed} values agree in {}", folder.display());
+        assert!(agreed > 0);
+    }
+}
