@@ -21,7 +21,7 @@ fn main() -> Result<()> {
     for (name, compare) in COMPARISONS {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             println!("{name}");
-            compare(tempfile::tempdir()?.path())?;
+            compare(Path::new(env!("CARGO_TARGET_TMPDIR")))?;
         }
     }
     Ok(())

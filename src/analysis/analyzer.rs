@@ -5,7 +5,7 @@ use ringtap_dissectors::lldp::Advert;
 use ringtap_dissectors::packet::{Packet, Payload};
 use ringtap_dissectors::{Mac, Wire};
 
-use super::duplicates::Duplicates;
+use super::duplicates::{Copies, Duplicates};
 use super::egd::Egd;
 use super::findings::{Subject, Tally};
 use super::hosts::Hosts;
@@ -13,7 +13,7 @@ use super::modbus::{Side, Tracker};
 use super::ring::{Rings, Sighting};
 use super::storm::Storm;
 use super::traffic::{Class, Talker, Traffic};
-use super::{Journal, Message, Protocol, Report, Settings, Sink, Stamp, codes, report};
+use super::{Journal, Message, Protocol, Report, Settings, Sink, Stamp, codes, limits, report};
 use crate::Timestamp;
 use crate::capture::{Damage, Frame, LinkType};
 use crate::units::show;
@@ -63,7 +63,7 @@ impl Analyzer {
             span: None,
             bytes: 0,
             duplicated: Tally::default(),
-            duplicates: Duplicates::default(),
+            duplicates: Duplicates::new(),
             storm: Storm::default(),
             traffic: Traffic::new(),
             hosts: Hosts::new(),
@@ -80,28 +80,85 @@ impl Analyzer {
 
     /// As [`Self::push`], and hands `sink` each message that is now complete.
     pub(crate) fn push_to(&mut self, frame: &Frame<'_>, sink: &mut Sink<'_>) {
+        let parsed = frame.link.header().map(|link| Packet::parse_from(link, frame.bytes));
+        if let Some(Ok(packet)) = &parsed {
+            let copies = match &packet.payload {
+                Payload::Ip(ip) => self.duplicates.earlier_copies(ip, frame.time),
+                _ => Copies::None,
+            };
+            return self.push_packet(frame, packet, copies, sink);
+        }
+        self.arrive(frame, sink);
+        let class = if parsed.is_some() { Class::Malformed } else { self.record(frame, sink) };
+        self.traffic.count(
+            Talker::default(),
+            class,
+            frame.wire_len,
+            self.last,
+            &mut self.journal.findings,
+        );
+    }
+
+    #[inline]
+    pub(super) fn push_packet(
+        &mut self,
+        frame: &Frame<'_>,
+        packet: &Packet<'_>,
+        copies: Copies,
+        sink: &mut Sink<'_>,
+    ) {
+        self.arrive(frame, sink);
+        let (stamp, findings) = (self.last, &mut self.journal.findings);
+        let message = Message::in_packet(packet, stamp);
+        if let Some(to) = packet.destination.filter(|to| to.is_group()) {
+            // EGD is broadcast by design, and a mirror port explains one copy but not two.
+            let plain = to == Mac::BROADCAST && message.is_none() && copies != Copies::One;
+            if plain || copies == Copies::Several {
+                self.storm.flooded(packet.source, stamp, findings);
+            }
+        }
+        match copies {
+            Copies::None => {}
+            Copies::NoneFound => findings.limit_reached(&limits::RECENT_PACKETS, stamp),
+            Copies::One | Copies::Several => return self.duplicated.add(stamp),
+        }
+        let class = match &message {
+            Some(message) => {
+                self.message(message, packet, frame);
+                sink(message);
+                Class::of_protocol(message.head.protocol)
+            }
+            None => self.packet(packet, sink),
+        };
+        self.traffic.count(
+            Talker::of(packet),
+            class,
+            frame.wire_len,
+            stamp,
+            &mut self.journal.findings,
+        );
+    }
+
+    #[inline]
+    fn arrive(&mut self, frame: &Frame<'_>, sink: &mut Sink<'_>) {
         if let Some(time) = frame.time {
             self.advance(time, sink);
         }
         self.last.frame += 1;
         self.bytes += u64::from(frame.wire_len);
-        let stamp = self.last;
         if frame.bytes.len() < frame.wire_len as usize {
-            self.journal.findings.note(&codes::CAPTURE_SNAPLEN, Subject::Capture, stamp, |_| {
-                format!("The capture keeps only the first {} bytes of a frame", frame.bytes.len())
-            });
-        }
-        let (talker, class) = match frame.link.header() {
-            Some(link) => match Packet::parse_from(link, frame.bytes) {
-                Ok(packet) => match self.packet(&packet, frame, sink) {
-                    Some(class) => (Talker::of(&packet), class),
-                    None => return self.duplicated.add(stamp),
+            self.journal.findings.note(
+                &codes::CAPTURE_SNAPLEN,
+                Subject::Capture,
+                self.last,
+                |_| {
+                    format!(
+                        "The capture keeps only the first {} bytes of a frame",
+                        frame.bytes.len()
+                    )
                 },
-                Err(_) => (Talker::default(), Class::Malformed),
-            },
-            None => (Talker::default(), self.record(frame, sink)),
-        };
-        self.traffic.count(talker, class, frame.wire_len, stamp, &mut self.journal.findings);
+            );
+        }
     }
 
     /// Lets time pass without a frame, so that a live capture notices silence.
@@ -112,36 +169,10 @@ impl Analyzer {
         self.modbus.advance(step, &mut self.journal, sink);
     }
 
-    /// `None` for a duplicate.
+    /// A packet that is not a message by itself.
     #[inline]
-    fn packet(
-        &mut self,
-        packet: &Packet<'_>,
-        frame: &Frame<'_>,
-        sink: &mut Sink<'_>,
-    ) -> Option<Class> {
+    fn packet(&mut self, packet: &Packet<'_>, sink: &mut Sink<'_>) -> Class {
         let (stamp, findings) = (self.last, &mut self.journal.findings);
-        let copies = match &packet.payload {
-            Payload::Ip(ip) if frame.time.is_some() => {
-                self.duplicates.earlier_copies(ip, stamp, findings)
-            }
-            _ => 0,
-        };
-        let message = Message::in_packet(packet, stamp);
-        if let Some(to) = packet.destination.filter(|to| to.is_group()) {
-            // EGD is broadcast by design, and a mirror port explains one copy but not two.
-            if copies > 1 || to == Mac::BROADCAST && message.is_none() && copies == 0 {
-                self.storm.flooded(packet.source, stamp, findings);
-            }
-        }
-        if copies > 0 {
-            return None;
-        }
-        if let Some(message) = message {
-            self.message(&message, packet, frame);
-            sink(&message);
-            return Some(Class::of_protocol(message.head.protocol));
-        }
         let is_modbus = match &packet.payload {
             Payload::Ip(ip) => {
                 let priority = packet.tag.map(|tag| tag.priority);
@@ -153,7 +184,7 @@ impl Analyzer {
             }
             _ => false,
         };
-        Some(if is_modbus { Class::Modbus } else { Class::of_payload(&packet.payload) })
+        if is_modbus { Class::Modbus } else { Class::of_payload(&packet.payload) }
     }
 
     fn message(&mut self, message: &Message<'_>, packet: &Packet<'_>, frame: &Frame<'_>) {

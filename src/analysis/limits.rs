@@ -1,6 +1,7 @@
 //! The cap on every table that traffic can grow. `docs/limits.md` lists them.
 
-use std::hash::Hash;
+use std::hash::{Hash, Hasher};
+use std::net::IpAddr;
 use std::ops::{Deref, DerefMut};
 
 use super::Stamp;
@@ -8,6 +9,16 @@ use super::findings::Findings;
 
 /// Keys come from the wire, so the hasher is seeded. Iteration follows insertion, never hashes.
 pub(super) type Map<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
+
+/// Hashes an address and a word. IPv4 takes one write where the derived hash takes four, which
+/// shows on the path of every packet.
+#[inline]
+pub(super) fn hash_ip(ip: IpAddr, word: u16, state: &mut impl Hasher) {
+    match ip {
+        IpAddr::V4(ip) => state.write_u64(u64::from(ip.to_bits()) << 16 | u64::from(word)),
+        IpAddr::V6(ip) => (ip.to_bits(), word).hash(state),
+    }
+}
 
 /// A cap, and what happens at it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -42,7 +53,7 @@ pub(super) const RING_MEMBERS: Limit =
 pub(super) const EVENTS: Limit = limit("ring events", 10_000, "the timeline ends there");
 pub(super) const GAPS: Limit = limit("gaps in flows", 65_536, "later outages are not listed");
 pub(super) const RECENT_PACKETS: Limit =
-    limit("packets within 1 ms", 65_536, "some duplicates may be missed");
+    limit("packets within 1 ms", 4096, "some duplicates may be missed");
 pub(super) const FINDINGS: Limit = limit("findings", 20_000, "later ones are not listed");
 
 /// A map that refuses new keys at its limit, and reports that.

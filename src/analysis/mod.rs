@@ -16,6 +16,7 @@ mod message;
 pub(crate) mod modbus;
 mod outages;
 pub(crate) mod pasted;
+mod pipeline;
 mod reassembly;
 pub(crate) mod report;
 mod ring;

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::net::IpAddr;
 
 use ringtap_dissectors::Mac;
@@ -119,10 +120,19 @@ impl fmt::Display for Class {
 }
 
 /// Who sent a frame, as far as its headers say.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Talker {
     mac: Option<Mac>,
     ip: Option<IpAddr>,
+}
+
+impl Hash for Talker {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let [a, b, c, d, e, f] = self.mac.unwrap_or_default().0;
+        state.write_u64(u64::from_le_bytes([a, b, c, d, e, f, 0, 0]));
+        self.ip.into_iter().for_each(|ip| limits::hash_ip(ip, 0, state));
+    }
 }
 
 impl Talker {

@@ -5,8 +5,8 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use super::source::{Fault, Source, Stream};
 use super::{Frame, compression, pcap, pcapng};
@@ -41,13 +41,22 @@ pub struct Damage {
     pub(crate) frames_before: u64,
 }
 
-/// The bytes read so far, before decompression.
+/// How far the reading has come, for other threads to see.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Progress(Arc<AtomicU64>);
+pub(crate) struct Progress {
+    bytes: Arc<AtomicU64>,
+    start: Arc<OnceLock<Timestamp>>,
+}
 
 impl Progress {
+    /// Before decompression.
     pub fn bytes(&self) -> u64 {
-        self.0.load(Ordering::Relaxed)
+        self.bytes.load(Ordering::Relaxed)
+    }
+
+    /// The time of the first frame.
+    pub fn start(&self) -> Timestamp {
+        self.start.get().copied().unwrap_or_default()
     }
 }
 
@@ -140,6 +149,7 @@ impl Capture {
             let outcome = opened.map_err(|cause| (0, cause)).and_then(|opened| {
                 opened.read(&mut |frame| {
                     frames += 1;
+                    frame.time.map(|time| self.progress.start.get_or_init(|| time));
                     each(frame)
                 })
             });
@@ -211,7 +221,7 @@ struct Counted {
 impl Read for Counted {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let count = self.stream.read(out)?;
-        self.progress.0.fetch_add(count as u64, Ordering::Relaxed);
+        self.progress.bytes.fetch_add(count as u64, Ordering::Relaxed);
         Ok(count)
     }
 }

@@ -1,7 +1,6 @@
 //! `ringtap analyze`.
 
 use std::fs;
-use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -55,10 +54,7 @@ impl Args {
         let (capture, settings) = (self.captures.open()?, self.captures.options.settings());
         let (title, zone) = (capture.title(), settings.zone.clone());
         let mut analyzer = Analyzer::new(settings);
-        let damage = input::read_with_progress(capture, |frame| {
-            analyzer.push(frame);
-            ControlFlow::Continue(())
-        });
+        let damage = input::analyse(capture, &mut analyzer, &mut |_| {}, || true);
         damage.iter().for_each(|damage| analyzer.note_damage(damage));
         self.outputs.deliver(&analyzer.finish(), &title, &zone)
     }

@@ -1,6 +1,6 @@
 //! `ringtap dump`.
 
-use std::cell::Cell;
+use std::cell::OnceCell;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::ops::ControlFlow;
 
@@ -11,7 +11,6 @@ use super::input::{self, Captures};
 use super::{Verdict, output};
 use crate::analysis::filter::Filter;
 use crate::analysis::{Analyzer, Message};
-use crate::capture::Frame;
 use crate::report::message::{Record, Tree, write_fields, write_line};
 use crate::units::show;
 
@@ -44,29 +43,28 @@ impl Args {
         let capture = self.captures.open()?;
 
         // Someone who is watching, or following a pipe, should not wait for a buffer to fill.
-        let watched = io::stdout().is_terminal();
-        let capacity = if watched || capture.size().is_none() { 0 } else { 1 << 16 };
-        let mut out = BufWriter::with_capacity(capacity, io::stdout().lock());
-        let (start, failure) = (Cell::new(None), Cell::new(None));
+        let prompt = io::stdout().is_terminal() || capture.size().is_none();
+        let mut out =
+            BufWriter::with_capacity(if prompt { 0 } else { 1 << 16 }, io::stdout().lock());
+        let (progress, failure) = (capture.progress(), OnceCell::new());
         let mut print = |message: &Message<'_>| {
-            let start = start.get().unwrap_or_default();
-            if filter.as_ref().is_none_or(|filter| filter.matches(message, start))
+            if filter.as_ref().is_none_or(|filter| filter.matches(message, progress.start()))
                 && let Err(error) = self.write(&mut out, message, &zone)
             {
-                failure.set(Some(error));
+                failure.get_or_init(|| error);
             }
         };
-        let (mut analyzer, mut outcome) = (Analyzer::new(settings), Ok(()));
-        let each = |frame: &Frame<'_>| {
-            start.set(start.get().or(frame.time));
-            analyzer.push_to(frame, &mut print);
-            outcome = failure.take().map_or(Ok(()), Err);
-            if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        let (mut analyzer, wanted) = (Analyzer::new(settings), || failure.get().is_none());
+        let damage = if prompt {
+            capture.read(|frame| {
+                analyzer.push_to(frame, &mut print);
+                if wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            })
+        } else {
+            input::analyse(capture, &mut analyzer, &mut print, wanted)
         };
-        let damage =
-            if watched { capture.read(each) } else { input::read_with_progress(capture, each) };
         analyzer.flush_to(&mut print);
-        let outcome = outcome.and(failure.take().map_or(Ok(()), Err)).and_then(|()| out.flush());
+        let outcome = failure.into_inner().map_or_else(|| out.flush(), Err);
         outcome.context("cannot write to standard output")?;
         damage.iter().for_each(output::warn);
         Ok(Verdict::Passed)

@@ -9,8 +9,8 @@ use anyhow::{Result, ensure};
 use jiff::tz::TimeZone;
 
 use super::output::Progress;
-use crate::analysis::Settings;
-use crate::capture::{Capture, Damage, Frame};
+use crate::analysis::{Analyzer, Settings, Sink};
+use crate::capture::{Capture, Damage};
 use crate::units::quantity;
 
 #[derive(Debug, clap::Args)]
@@ -43,18 +43,17 @@ impl Captures {
     }
 }
 
-/// Reads a capture under a progress bar.
-pub(super) fn read_with_progress(
+/// Analyses a capture on two cores under a progress bar, until `wanted` says no.
+pub(super) fn analyse(
     capture: Capture,
-    mut each: impl FnMut(&Frame<'_>) -> ControlFlow<()>,
+    analyzer: &mut Analyzer,
+    sink: &mut Sink<'_>,
+    wanted: impl Fn() -> bool,
 ) -> Vec<Damage> {
-    let (read, mut bar, mut frames) =
-        (capture.progress(), Progress::of_bytes(capture.size()), 0u64);
-    capture.read(|frame| {
-        frames += 1;
-        if frames % 16_384 == 0 {
-            bar.set(read.bytes());
-        }
-        each(frame)
-    })
+    let (read, mut bar) = (capture.progress(), Progress::of_bytes(capture.size()));
+    let between = || {
+        bar.set(read.bytes());
+        if wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+    analyzer.push_all(|each| capture.read(each), sink, between)
 }

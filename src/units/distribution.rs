@@ -9,12 +9,31 @@ use serde::Serialize;
 #[derive(Clone, Debug)]
 pub(crate) struct Distribution {
     /// Made at the second distinct value: many series are constant, or have one sample.
-    histogram: Option<Box<Histogram<u32>>>,
+    counts: Option<Box<Counts>>,
     figures: u8,
     count: u64,
     sum: u128,
     min: u64,
     max: u64,
+}
+
+/// A histogram is too large to stay in the cache between one value and the next, so values
+/// go in by the batch, whose misses overlap.
+#[derive(Clone, Debug)]
+struct Counts {
+    histogram: Histogram<u32>,
+    batch: [u64; 16],
+    batched: usize,
+}
+
+impl Counts {
+    fn flush(&mut self) {
+        for &value in &self.batch[..std::mem::take(&mut self.batched)] {
+            if self.histogram.record(value).is_err() {
+                self.histogram.saturating_record(value);
+            }
+        }
+    }
 }
 
 /// A distribution as reports give it. The unit is in the name of the key that holds it.
@@ -39,18 +58,20 @@ impl Distribution {
             512..4096 => 2,
             _ => 1,
         };
-        Self { histogram: None, figures, count: 0, sum: 0, min: u64::MAX, max: 0 }
+        Self { counts: None, figures, count: 0, sum: 0, min: u64::MAX, max: 0 }
     }
 
     #[inline]
     pub fn record(&mut self, value: u64) {
-        if self.histogram.is_none() && self.count > 0 && value != self.min {
-            self.histogram = self.start_histogram();
+        if self.counts.is_none() && self.count > 0 && value != self.min {
+            self.counts = self.start_histogram();
         }
-        if let Some(histogram) = &mut self.histogram
-            && histogram.record(value).is_err()
-        {
-            histogram.saturating_record(value);
+        if let Some(counts) = &mut self.counts {
+            counts.batch[counts.batched] = value;
+            counts.batched += 1;
+            if counts.batched == counts.batch.len() {
+                counts.flush();
+            }
         }
         self.count += 1;
         self.sum += u128::from(value);
@@ -65,12 +86,12 @@ impl Distribution {
     }
 
     #[cold]
-    fn start_histogram(&self) -> Option<Box<Histogram<u32>>> {
+    fn start_histogram(&self) -> Option<Box<Counts>> {
         let (low, high) = (Self::RESOLUTION, 2 * Self::RESOLUTION);
         let mut histogram = Histogram::new_with_bounds(low, high, self.figures).ok()?;
         histogram.auto(true);
         histogram.record_n(self.min, u32::try_from(self.count).unwrap_or(u32::MAX)).ok()?;
-        Some(Box::new(histogram))
+        Some(Box::new(Counts { histogram, batch: [0; 16], batched: 0 }))
     }
 
     /// The mean of times that were recorded in nanoseconds, unless it is zero.
@@ -81,9 +102,11 @@ impl Distribution {
 
     /// The summary in a unit `per_unit` times the recorded one; `None` without a sample.
     pub fn spread(&self, per_unit: f64) -> Option<Spread> {
+        let mut counts = self.counts.clone();
+        counts.iter_mut().for_each(|counts| counts.flush());
         let quantile = |quantile: f64| {
             let middle = |h: &Histogram<u32>| h.median_equivalent(h.value_at_quantile(quantile));
-            let value = self.histogram.as_deref().map_or(self.min, middle);
+            let value = counts.as_ref().map_or(self.min, |counts| middle(&counts.histogram));
             value.clamp(self.min, self.max) as f64 / per_unit
         };
         (self.count > 0).then(|| Spread {

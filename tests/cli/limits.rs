@@ -10,9 +10,9 @@ fn a_flood_of_connections_does_not_evict_a_working_one() {
     for port in 1..40_000 {
         let mut scan = Link::to(99, 80);
         scan.ends[CLIENT].set_port(port);
-        script.syn(1.0, &mut scan);
+        script.syn(f64::from(port) / 1000.0, &mut scan);
     }
-    script.send(5.0, &mut working, 1, &mbap(1, 1, &[3, 2, 0, 0]));
+    script.send(50.0, &mut working, 1, &mbap(1, 1, &[3, 2, 0, 0]));
     let report = analyze(&script);
     report.assert_says("limit-reached", "32,768 connections");
     assert_eq!(report.counts(), [1, 1, 0, 0]);

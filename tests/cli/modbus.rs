@@ -105,6 +105,14 @@ fn replies_from_before_the_capture_get_no_address_and_no_blame() {
 }
 
 #[test]
+fn replies_from_before_the_capture_may_precede_a_wrap_of_the_ids() {
+    let other_size = (1.0, SERVER, mbap(31_999, 1, &registers(&[1, 2])));
+    let script =
+        talk(502, &[ask(0.0, 0, 7), other_size, answer(2.0, 32_000, 2), answer(3.0, 0, 3)]);
+    analyze(&script).assert_quiet();
+}
+
+#[test]
 fn wrong_ids_are_paired_and_reported() {
     for garble in [|_| 0, u16::swap_bytes, |id| id + 1] {
         let polls = (7..12).flat_map(|id| {

@@ -27,6 +27,7 @@ pub(super) fn judge(units: &Map<(Node, u8), Health>, settings: &Settings, findin
     for (&(server, unit), health) in units {
         servers.entry(server).or_default().push((unit, health));
     }
+    servers.values_mut().for_each(|units| units.sort_by_key(|&(unit, _)| unit));
     for (&(server, unit), health) in units {
         let subject = Subject::Unit(server, unit);
         health.judge_losses(&subject, &servers[&server], &settings.zone, findings);

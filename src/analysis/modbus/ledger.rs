@@ -201,7 +201,8 @@ impl Ledger {
     #[inline]
     pub fn answer(&mut self, request: &Pending, stamp: Stamp, journal: &mut Journal) {
         let Account { conversation: id, poll } = request.account;
-        let period = poll.and_then(|poll| self.polls[poll as usize].cadence.period());
+        let cadence = poll.map(|poll| &self.polls[poll as usize].cadence);
+        let period = cadence.filter(|cadence| cadence.is_periodic()).and_then(Cadence::period);
         let conversation = &mut self.conversations[id.0 as usize];
         let took = stamp.time.since(request.stamp.time);
         conversation.response_times.record_time(took);

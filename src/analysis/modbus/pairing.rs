@@ -70,6 +70,8 @@ pub(super) struct Pairing {
     first_id: Option<u16>,
     last_id: u16,
     last_unknown_id: Option<u16>,
+    /// Of the last reply to a request from before the capture.
+    last_orphan_id: Option<u16>,
     has_echoed: bool,
     slowest: Option<Duration>,
 }
@@ -178,7 +180,8 @@ impl Pairing {
         let is_below = |known: u16| known.wrapping_sub(id) <= RECENT_IDS;
         let repeated = self.last_unknown_id.replace(id) == Some(id);
         let is_old = id != 0 && is_below(self.last_id) && (self.has_echoed || self.joined_late);
-        if repeated || !(is_old || self.blind) {
+        let follows_orphan = self.last_orphan_id.is_some_and(|last| id.wrapping_sub(last) == 1);
+        if repeated || !(is_old || follows_orphan || self.blind) {
             let fitting = |request: &Pending| request.fits(reply);
             let live = self
                 .pending
@@ -191,6 +194,7 @@ impl Pairing {
         }
         let earlier_id = self.first_id.is_none_or(|first| first != id && is_below(first));
         let precedes = self.joined_late && (earlier_id || self.slowest.is_none());
+        self.last_orphan_id = precedes.then_some(id).filter(|_| self.first_id.is_some());
         Match::None { explained: self.blind || precedes }
     }
 

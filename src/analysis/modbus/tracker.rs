@@ -30,16 +30,10 @@ struct Key {
     carrier: Carrier,
 }
 
-/// Two writes for IPv4, where the derived hash makes seven; this is on every packet's path.
 impl Hash for Key {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        for (port, ip) in self.ends {
-            match ip {
-                IpAddr::V4(ip) => state.write_u64(u64::from(ip.to_bits()) << 16 | u64::from(port)),
-                IpAddr::V6(ip) => (ip.to_bits(), port).hash(state),
-            }
-        }
+        self.ends.into_iter().for_each(|(port, ip)| limits::hash_ip(ip, port, state));
     }
 }
 
