@@ -1,14 +1,17 @@
 //! A protocol analyzer and network simulator for industrial Ethernet.
 //!
 //! Most people want the `ringtap` command. As a library, [`capture`] reads and writes capture
-//! files and [`analysis`] turns their frames into a report. The codecs are in the
-//! `ringtap-dissectors` crate.
+//! files, [`analysis`] turns their frames into a report, and [`sim`] runs scenarios. The codecs
+//! are in the `ringtap-dissectors` crate.
 
 pub mod analysis;
 pub mod capture;
 pub mod cli;
+pub mod sim;
 
 mod report;
+mod toml_file;
 mod units;
 
+pub use toml_file::TomlError;
 pub use units::Timestamp;

@@ -6,6 +6,7 @@ mod support;
 
 mod analyze;
 mod measure;
+mod sim;
 
 use std::path::Path;
 
@@ -13,7 +14,8 @@ use anyhow::Result;
 
 type Comparison = fn(&Path) -> Result<()>;
 
-const COMPARISONS: &[(&str, Comparison)] = &[("analyze", analyze::against_tshark)];
+const COMPARISONS: &[(&str, Comparison)] =
+    &[("analyze", analyze::against_tshark), ("sim", sim::against_ns3), ("plant", sim::large_plant)];
 
 fn main() -> Result<()> {
     let wanted: Vec<String> =

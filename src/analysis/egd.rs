@@ -109,7 +109,7 @@ impl Egd {
                 reordered: exchange.reordered,
                 restarts: exchange.restarts,
                 period_ms: exchange.periods.spread(1e6),
-                jitter_ms: exchange.periods.spread(1e6).map(|spread| spread.jitter()),
+                jitter_ms: exchange.periods.width(1e6),
                 longest_gap_ms: exchange.longest_gap.as_secs_f64() * 1e3,
             });
         }

@@ -1,17 +1,18 @@
-//! The options that every reader of captures shares.
+//! The options that every reader of captures shares, and every reader of scenarios.
 
 use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use jiff::tz::TimeZone;
 
 use super::output::Progress;
 use crate::analysis::{Analyzer, Settings, Sink};
 use crate::capture::{Capture, Damage};
-use crate::units::quantity;
+use crate::sim::Scenario;
+use crate::units::{quantity, text};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Captures {
@@ -56,4 +57,28 @@ pub(super) fn analyse(
         if wanted() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
     analyzer.push_all(|each| capture.read(each), sink, between)
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct ScenarioOptions {
+    /// Change a key: `speed=1Gbit/s`, `ring.switches=20`, `flow.poll.period=10ms`, `fault.0.at=2s`
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The seed of every random choice
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+impl ScenarioOptions {
+    pub fn overrides(&self) -> Vec<String> {
+        self.set.iter().cloned().chain(self.seed.map(|seed| format!("seed={seed}"))).collect()
+    }
+
+    pub fn load(&self, path: &Path) -> Result<Scenario> {
+        Ok(Scenario::parse(&path.to_string_lossy(), &read_text(path)?, &self.overrides())?)
+    }
+}
+
+pub(super) fn read_text(path: &Path) -> Result<String> {
+    text::read(path).with_context(|| format!("cannot read {}", path.display()))
 }

@@ -6,6 +6,7 @@ mod dump;
 mod hex;
 mod input;
 mod output;
+mod sim;
 
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
@@ -30,6 +31,7 @@ enum Command {
     Analyze(analyze::Args),
     Dump(dump::Args),
     Decode(decode::Args),
+    Sim(sim::Args),
 }
 
 /// How a command that did its job came out.
@@ -51,6 +53,7 @@ pub fn run() -> ExitCode {
         Command::Analyze(args) => args.run(),
         Command::Dump(args) => args.run(),
         Command::Decode(args) => args.run(),
+        Command::Sim(args) => args.run(),
     };
     match outcome {
         Ok(Verdict::Passed) => ExitCode::SUCCESS,

@@ -1,12 +1,14 @@
 //! Where results go: the terminal, and files that are replaced whole or not at all.
 
+use std::env;
+use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write};
-use std::path::Path;
-use std::{env, fs};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
+use tempfile::TempPath;
 
 use crate::report::page::{Layout, YELLOW};
 
@@ -41,24 +43,49 @@ pub(super) fn warn(message: impl std::fmt::Display) {
     let _ = writeln!(anstream::stderr(), "{YELLOW}warning{YELLOW:#}: {message}");
 }
 
-/// Writes beside `path` and renames, so that a failure leaves an earlier file as it was.
 pub(super) fn save(path: &Path, contents: &[u8]) -> Result<()> {
-    let write = || -> io::Result<()> {
-        let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let existing = fs::metadata(&target).ok();
-        // Devices and pipes, such as /dev/stdout, cannot be replaced.
+    let written = Draft::new(path)
+        .and_then(|mut draft| draft.write_all(contents).and_then(|()| draft.commit()));
+    written.with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// A file that is written beside its place and then renamed, so that a failure leaves an earlier
+/// one as it was.
+#[derive(Debug)]
+pub(super) struct Draft {
+    file: File,
+    /// `None` for a device or pipe, such as /dev/stdout, which cannot be replaced.
+    rename: Option<(TempPath, PathBuf)>,
+}
+
+impl Draft {
+    pub fn new(path: &Path) -> io::Result<Self> {
+        let existing = fs::metadata(path).ok();
         if existing.as_ref().is_some_and(|file| !file.is_file()) {
-            return fs::write(path, contents);
+            return Ok(Self { file: File::create(path)?, rename: None });
         }
-        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty());
-        let folder = fs::canonicalize(folder.unwrap_or(Path::new(".")))?;
-        let mut draft =
-            tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
-        draft.write_all(contents)?;
-        existing.map_or(Ok(()), |file| draft.as_file().set_permissions(file.permissions()))?;
-        draft.persist(target).map(drop).map_err(|error| error.error)
-    };
-    write().with_context(|| format!("cannot write {}", path.display()))
+        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let folder = fs::canonicalize(target.parent().unwrap_or(&target))?;
+        let (file, draft) =
+            tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?.into_parts();
+        existing.map_or(Ok(()), |existing| file.set_permissions(existing.permissions()))?;
+        Ok(Self { file, rename: Some((draft, target)) })
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        self.rename
+            .map_or(Ok(()), |(draft, target)| draft.persist(target).map_err(|error| error.error))
+    }
+}
+
+impl Write for Draft {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
 }
 
 /// A bar on standard error that appears only on a terminal, and only once the work proves long.
@@ -76,6 +103,10 @@ impl Progress {
             Some(_) => Self::new(total, "{wide_bar} {bytes} of {total_bytes}, {eta} left"),
             None => Self::new(None, "{spinner} {bytes} read"),
         }
+    }
+
+    pub fn of_steps(total: u64) -> Self {
+        Self::new(Some(total), "{wide_bar} {percent}%, {eta} left")
     }
 
     fn new(total: Option<u64>, template: &'static str) -> Self {

@@ -153,15 +153,7 @@ fn writes(page: &mut Page, report: &Report) {
             super::message::values(&write.last_values, 4),
         ]
     });
-    shorter(page, |page| page.table("range", columns, rows));
-}
-
-/// Gives a lesser table a quarter of the rows.
-fn shorter(page: &mut Page, write: impl FnOnce(&mut Page)) {
-    let layout = page.layout;
-    page.layout.rows = layout.rows / 4;
-    write(page);
-    page.layout = layout;
+    page.shorter(4, |page| page.table("range", columns, rows));
 }
 
 fn exchanges(page: &mut Page, report: &Report) {
@@ -268,7 +260,7 @@ fn devices(page: &mut Page, report: &Report) {
             show::list(&device.protocols, 3),
         ]
     });
-    shorter(page, |page| page.table("device", columns, rows));
+    page.shorter(4, |page| page.table("device", columns, rows));
     if !report.protocols.is_empty() {
         let shares = report
             .protocols

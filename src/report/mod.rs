@@ -5,3 +5,4 @@ pub(crate) mod csv;
 pub(crate) mod junit;
 pub(crate) mod message;
 pub(crate) mod page;
+pub(crate) mod sim;

@@ -75,18 +75,26 @@ impl Page {
         self.hanging((Style::new(), ""), style, text);
     }
 
-    /// Wraps `text` to the right of a label.
+    /// Wraps `text` to the right of a label. A no-break space holds words together.
     pub fn hanging(&mut self, (label_style, label): (Style, &str), style: Style, text: &str) {
         let indent = display_width(label);
         let room = self.layout.width.saturating_sub(indent).max(20);
         let options =
             textwrap::Options::new(room).word_splitter(textwrap::WordSplitter::NoHyphenation);
         for (number, line) in textwrap::wrap(text, options).iter().enumerate() {
-            let label = if number == 0 { label } else { "" };
+            let (label, line) = (if number == 0 { label } else { "" }, line.replace('\u{a0}', " "));
             self.line(format_args!(
                 "{label_style}{label:indent$}{label_style:#}{style}{line}{style:#}"
             ));
         }
+    }
+
+    /// Gives a lesser table only one in `part` of the rows.
+    pub fn shorter(&mut self, part: usize, write: impl FnOnce(&mut Self)) {
+        let layout = self.layout;
+        self.layout.rows /= part;
+        write(self);
+        self.layout = layout;
     }
 
     /// Says how many of `total` items a list left out.

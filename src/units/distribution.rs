@@ -100,6 +100,11 @@ impl Distribution {
         Some(Duration::from_nanos(nanos as u64))
     }
 
+    /// From the least value to the greatest, in a unit `per_unit` times the recorded one.
+    pub fn width(&self, per_unit: f64) -> Option<f64> {
+        self.max.checked_sub(self.min).map(|width| width as f64 / per_unit)
+    }
+
     /// The summary in a unit `per_unit` times the recorded one; `None` without a sample.
     pub fn spread(&self, per_unit: f64) -> Option<Spread> {
         let mut counts = self.counts.clone();
@@ -116,13 +121,6 @@ impl Distribution {
             p99: quantile(0.99),
             max: self.max as f64 / per_unit,
         })
-    }
-}
-
-impl Spread {
-    /// The width of the distribution, from least to greatest.
-    pub fn jitter(&self) -> f64 {
-        self.max - self.min
     }
 }
 

@@ -3,6 +3,7 @@
 mod distribution;
 pub(crate) mod quantity;
 pub(crate) mod show;
+pub(crate) mod text;
 mod time;
 
 pub(crate) use distribution::{Distribution, Spread};

@@ -26,6 +26,40 @@ pub(crate) const TIME: Dimension = Dimension {
     ],
 };
 
+/// In bits a second.
+pub(crate) const BIT_RATE: Dimension = Dimension {
+    name: "speed",
+    example: "100Mbit/s",
+    units: &[
+        ("bit/s bps b/s", 1),
+        ("kbit/s kbps kb/s kbit k", 1_000),
+        ("mbit/s mbps mb/s mbit mbits mbits/s mbit/sec mb m", 1_000_000),
+        ("gbit/s gbps gb/s gbit gbits gbits/s gbit/sec gb gbe g", 1_000_000_000),
+    ],
+};
+
+/// In millimetres.
+pub(crate) const LENGTH: Dimension = Dimension {
+    name: "length",
+    example: "100m",
+    units: &[("cm", 10), ("m metre metres meter meters", 1_000), ("km", 1_000_000)],
+};
+
+/// In bytes.
+pub(crate) const SIZE: Dimension = Dimension {
+    name: "size",
+    example: "64KiB",
+    units: &[
+        ("b byte bytes", 1),
+        ("kb k", 1_000),
+        ("kib", 1 << 10),
+        ("mb m", 1_000_000),
+        ("mib", 1 << 20),
+        ("gb g", 1_000_000_000),
+        ("gib", 1 << 30),
+    ],
+};
+
 impl Dimension {
     /// Reads `text` exactly, as a count of the smallest unit.
     pub fn parse(&self, text: &str) -> Result<u64, String> {

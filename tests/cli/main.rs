@@ -13,4 +13,5 @@ mod modbus;
 mod networks;
 mod run;
 mod serial;
+mod sim;
 mod streams;

@@ -2,5 +2,10 @@
 //! peer is a failure: `cargo test --test peers -- --ignored`. `.ci/run` installs them all.
 #![cfg(test)]
 
+#[path = "../support/mod.rs"]
+mod support;
+
+mod netns;
+mod ovs;
 mod run;
 mod tshark;

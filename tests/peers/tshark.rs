@@ -157,3 +157,48 @@ fn real_captures_decode_as_in_tshark() {
         assert!(agreed > 0);
     }
 }
+
+#[test]
+#[ignore = "needs tshark"]
+fn simulated_frames_are_sound() {
+    let folder = tempfile::tempdir().unwrap();
+    for (scenario, tap, set) in [
+        ("hiper-ring", "sw20:sw19", "flow.poll.timeout=500ms"),
+        ("hiper-ring", "plc:sw20", "start=cold"),
+        ("mrp", "sw5:sw4", "flow.delivery=multicast"),
+        ("rstp", "sw2:sw3", "flow.vlan=7"),
+        ("stp", "sw4:sw5", "flow.period=1s"),
+        ("five-switches", "sw1:sw2", "flow.function=16"),
+        ("daisy-chain", "plc:port1", "flow.priority=3"),
+    ] {
+        let capture = folder.path().join(format!("{scenario}-{tap}.pcapng"));
+        let mut sim = ringtap();
+        stdout(
+            sim.args([
+                "sim",
+                &format!("scenarios/{scenario}.toml"),
+                "--set",
+                "expect=[]",
+                "--set",
+                set,
+                "--tap",
+                tap,
+                "--pcap",
+            ])
+            .arg(&capture),
+        );
+        let count = |filter: &str| {
+            let checks = ["ip", "tcp", "udp"].map(|layer| format!("-o{layer}.check_checksum:TRUE"));
+            stdout(
+                Command::new("tshark").args(checks).args(["-n", "-Y", filter, "-r"]).arg(&capture),
+            )
+            .lines()
+            .count()
+        };
+        assert!(count("frame") >= 10, "{scenario}");
+        assert_eq!(count("_ws.malformed || _ws.expert.severity == error"), 0, "{scenario}");
+        if tap.starts_with("plc") {
+            assert_eq!(count("tcp.analysis.lost_segment || tcp.analysis.ack_lost_segment"), 0);
+        }
+    }
+}

@@ -86,7 +86,7 @@ fn add_polls(ledger: &Ledger, conversations: &mut [report::Conversation]) {
             count: poll.count,
             periodic: poll.count > 2 && poll.cadence.is_periodic(),
             period_ms,
-            jitter_ms: period_ms.map(|spread| spread.jitter()),
+            jitter_ms: poll.periods.width(1e6),
         });
         conversation.writes.extend(poll.writes.as_ref().map(|writes| report::Write {
             function: key.function.0,

@@ -1,0 +1,40 @@
+//! A discrete-event simulator of single frames in switched and shared Ethernet.
+//!
+//! It does no I/O and reads no clock, so a scenario gives the same result on every run.
+//!
+//! ```
+//! use ringtap::sim::{Scenario, simulate};
+//!
+//! let text = r#"
+//!     format = 1
+//!     duration = "1s"
+//!     line = [{ name = "sw", switches = 3 }]
+//!     host = [{ name = "plc", attach = "sw1" }, { name = "io", attach = "sw3" }]
+//!     flow = [{ name = "in", protocol = "egd", from = "io", to = "plc", period = "10ms", bytes = 32 }]
+//!     expect = [{ flow = "in", max_latency = "100us" }]
+//! "#;
+//! assert!(simulate(&Scenario::parse("cell.toml", text, &[])?)?.passed());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod engine;
+mod expect;
+pub(crate) mod outcome;
+mod queues;
+mod redundancy;
+pub(crate) mod scenario;
+pub(crate) mod time;
+mod topology;
+mod traffic;
+
+pub use engine::SimError;
+pub(crate) use engine::Simulation;
+pub use outcome::Outcome;
+pub use scenario::Scenario;
+
+/// Runs a scenario to its end.
+pub fn simulate(scenario: &Scenario) -> Result<Outcome, SimError> {
+    let mut simulation = Simulation::new(scenario)?;
+    while simulation.advance(time::Time::NEVER)? {}
+    Ok(simulation.finish())
+}

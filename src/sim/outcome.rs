@@ -1,0 +1,157 @@
+//! The results of one run. Field names are the JSON keys.
+
+use serde::Serialize;
+
+use super::redundancy::PortState;
+use crate::units::Spread;
+
+/// What happened in a simulation. It serialises to the JSON that `ringtap sim --json` prints.
+#[derive(Clone, Debug, Serialize)]
+pub struct Outcome {
+    pub(crate) format: u32,
+    pub(crate) name: String,
+    pub(crate) seed: u64,
+    pub(crate) duration_s: f64,
+    pub(crate) passed: bool,
+    pub(crate) expectations: Vec<Check>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) assumed: Vec<String>,
+    pub(crate) flows: Vec<FlowResult>,
+    pub(crate) faults: Vec<FaultResult>,
+    /// When the network was first whole; 0 unless the start was cold.
+    pub(crate) converged_ms: Option<f64>,
+    pub(crate) loops: Vec<Loop>,
+    pub(crate) timeline: Vec<Happening>,
+    pub(crate) ports: Vec<PortResult>,
+    pub(crate) frames: Census,
+    pub(crate) frame_hops: u64,
+}
+
+impl Outcome {
+    /// Whether every expectation held.
+    pub fn passed(&self) -> bool {
+        self.passed
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Check {
+    /// The key in `[[expect]]`.
+    pub check: &'static str,
+    pub flow: Option<String>,
+    /// The flow or fault that came out worst.
+    pub worst: Option<String>,
+    pub limit: f64,
+    /// `None` if nothing arrived, or the network never recovered.
+    pub value: Option<f64>,
+    pub unit: Unit,
+    pub passed: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Unit {
+    Us,
+    Ms,
+    Count,
+    Percent,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct FlowResult {
+    pub name: String,
+    #[serde(skip)]
+    pub family: String,
+    pub sent: u64,
+    /// Each frame counts once for each of them in `delivered` and `lost`.
+    pub receivers: u64,
+    pub delivered: u64,
+    pub lost: u64,
+    pub duplicated: u64,
+    /// Polls that fell due while the one before was still open.
+    pub skipped: u64,
+    pub retransmissions: u64,
+    pub latency_us: Option<Spread>,
+    pub jitter_us: Option<f64>,
+    pub response_time_us: Option<Spread>,
+    pub longest_gap_ms: f64,
+    pub breakdown_us: Option<Breakdown>,
+    pub estimate_us: Option<f64>,
+}
+
+/// The parts of the mean latency.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Breakdown {
+    pub serialisation: f64,
+    pub propagation: f64,
+    pub switching: f64,
+    pub queueing: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct FaultResult {
+    pub at_s: f64,
+    pub kind: &'static str,
+    pub target: String,
+    /// `None` if the run ended first.
+    pub recovery_ms: Option<f64>,
+    /// Hosts that no wire joins to the largest part of the network any more.
+    pub cut_off_hosts: u32,
+}
+
+/// A time in which forwarding ports formed a loop.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Loop {
+    pub at_s: f64,
+    pub duration_ms: Option<f64>,
+    pub through: String,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Happening {
+    pub at_s: f64,
+    pub who: String,
+    pub what: String,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct PortResult {
+    pub name: String,
+    pub role: &'static str,
+    pub state: PortState,
+    /// From 0 to 1, preambles and gaps included.
+    pub utilisation: f64,
+    pub max_queue_bytes: u64,
+    /// For want of room, or after sixteen collisions.
+    pub dropped: u64,
+    pub collisions: u64,
+    /// The priorities that it was given.
+    pub priorities: Vec<PriorityResult>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct PriorityResult {
+    pub priority: u8,
+    pub utilisation: f64,
+    /// Of the queue that the priority maps to.
+    pub max_queue_bytes: u32,
+    pub dropped: u64,
+    pub max_wait_us: f64,
+}
+
+/// What became of the flows' frames. The first two add up to the rest.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub(crate) struct Census {
+    pub released: u64,
+    /// Further copies, made by flooding and by hubs.
+    pub copied: u64,
+    pub received: u64,
+    /// Copies that came to a host that they were not for, or to a dead end.
+    pub unwanted: u64,
+    pub blocked: u64,
+    pub on_broken_link: u64,
+    pub overflowed: u64,
+    pub collided: u64,
+    /// Taken out of a loop.
+    pub circled: u64,
+}

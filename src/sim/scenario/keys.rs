@@ -1,0 +1,241 @@
+//! Every key of the scenario format, with its meaning and default.
+
+use crate::toml_file::Form::{Choice, Either, Flag, Integer, List, Table, Tables, Text};
+use crate::toml_file::{Key, Keys};
+
+const NAME: Key = Key::new("name", Text, "A name of its own.").required();
+
+pub(super) const LINK: &[Key] = &[
+    Key::new("speed", Text, "10Mbit/s to 10Gbit/s.").or("100Mbit/s"),
+    Key::new("length", Text, "The cable's length; a metre takes 5 ns.").or("0m"),
+    Key::new(
+        "link_detection",
+        Text,
+        "How long a port takes to notice that its carrier came or went.",
+    )
+    .or("5ms"),
+    Key::new(
+        "vlans",
+        List,
+        "The VLANs that may pass; all, if left out. Untagged frames are in VLAN 1.",
+    ),
+    Key::new("cost", Integer, "The spanning tree's path cost; by speed, if left out."),
+];
+
+pub(super) const QUEUES: &[Key] = &[
+    Key::new(
+        "scheduler",
+        Choice(&["fifo", "priority", "wrr", "wfq"]),
+        "How a port picks its next frame.",
+    )
+    .or("priority"),
+    Key::new("queues", Integer, "Queues at each port, 1 to 8.").or("8"),
+    Key::new(
+        "priority_map",
+        List,
+        "The queue of each priority from 0 to 7; 802.1Q's, if left out.",
+    ),
+    Key::new(
+        "weights",
+        List,
+        "Under wrr and wfq, each queue's share, the lowest queue first; 1, 2, 3 and so on, if left out.",
+    ),
+    Key::new(
+        "strict_queues",
+        Integer,
+        "Under wrr and wfq, how many of the top queues are served strictly first.",
+    )
+    .or("0"),
+    Key::new("buffer", Either, "The size of each queue.").or("64KiB"),
+];
+
+const SWITCH: &[Key] = &[
+    Key::new(
+        "switch_latency",
+        Text,
+        "The delay through a switch. Frames do not wait for each other in it.",
+    )
+    .or("5us"),
+    Key::new(
+        "forwarding",
+        Choice(&["store-and-forward", "cut-through"]),
+        "When that delay starts.",
+    )
+    .or("store-and-forward"),
+    Key::new("ageing", Text, "How long a switch remembers an address.").or("300s"),
+];
+
+const TREE_PROTOCOL: &[Key] =
+    &[Key::new("protocol", Choice(&["rstp", "stp", "none"]), "The spanning tree to run.")];
+
+pub(super) const TREE: &[Key] = &[
+    Key::new(
+        "bridge_priority",
+        Integer,
+        "The lowest becomes root; among equals, the first declared.",
+    )
+    .or("32768"),
+    Key::new("hello", Text, "The time between BPDUs.").or("2s"),
+    Key::new(
+        "max_age",
+        Text,
+        "6s to 40s. The root's information reaches as many switches as this has seconds.",
+    )
+    .or("20s"),
+    Key::new("forward_delay", Text, "4s to 30s.").or("15s"),
+    Key::new("hold_count", Integer, "BPDUs that an RSTP port may send in a burst.").or("6"),
+    Key::new("bpdu_latency", Text, "The time that a switch takes to act on a BPDU.").or("2.5ms"),
+];
+
+const GROUP: &[Key] = &[
+    NAME,
+    Key::new("switches", List, "A count, which gives NAME1, NAME2 and so on, or a list of names.")
+        .required(),
+];
+
+const RING: &[Key] = &[
+    Key::new(
+        "protocol",
+        Choice(&["hiper-ring", "mrp", "rstp", "stp"]),
+        "The protocol that keeps the ring from looping.",
+    ),
+    Key::new(
+        "manager",
+        Text,
+        "The redundancy manager, or the root; the first switch, if left out.",
+    ),
+];
+
+pub(super) const MANAGED: &[Key] = &[
+    Key::new(
+        "profile",
+        Text,
+        "MRP: 500ms, 200ms, 30ms or 10ms. HIPER-Ring: 500ms, 300ms or gigabit.",
+    ),
+    Key::new(
+        "test_interval",
+        Text,
+        "The time between tests or watchdogs, in place of the profile's.",
+    ),
+    Key::new("tests_missed", Integer, "How many may be lost in a row, in place of the profile's."),
+];
+
+const HOST: &[Key] = &[
+    NAME,
+    Key::new(
+        "attach",
+        List,
+        "A switch or hub. A group is spread over a list of them, or over a ring or line.",
+    ),
+    Key::new("count", Integer, "Makes a group of NAME1, NAME2 and so on."),
+    Key::new("address", Text, "Its IPv4 address in a tapped capture; a group counts up from it."),
+    Key::new("edge", Flag, "Whether its switch port is an RSTP edge port.").or("true"),
+];
+
+const FLOW: &[Key] = &[
+    NAME,
+    Key::new("protocol", Choice(&["raw", "egd", "modbus-tcp"]), "The kind of traffic.").required(),
+    Key::new("from", List, "The sender or Modbus client: a host, a group or a list.").required(),
+    Key::new("to", List, "The receiver or Modbus server: a host, a group or a list."),
+    Key::new("period", Text, "The time between releases; for Poisson arrivals, its mean.")
+        .required(),
+    Key::new("offset", Text, "The time of the first release.").or("0s"),
+    Key::new("stagger", Flag, "Spreads the flows of a group evenly over the period.").or("false"),
+    Key::new("jitter", Text, "Each release is late by a random time up to this.").or("0s"),
+    Key::new("arrivals", Choice(&["periodic", "poisson"]), "How releases are spaced.")
+        .or("periodic"),
+    Key::new("priority", Integer, "802.1p priority, 0 to 7. Adds a tag."),
+    Key::new("vlan", Integer, "1 to 4094. Adds a tag."),
+];
+
+pub(super) const DATAGRAM: &[Key] = &[Key::new(
+    "delivery",
+    Choice(&["unicast", "multicast", "broadcast"]),
+    "For raw and egd. Multicast and broadcast send one frame for all receivers, and switches flood it.",
+)
+.or("unicast")];
+
+pub(super) const RAW: &[Key] = &[
+    Key::new(
+        "frame_size",
+        Either,
+        "Bytes from destination to FCS, tag included, or \"office\" for the office mix.",
+    ),
+    Key::new("burst", Integer, "Frames in each release.").or("1"),
+];
+
+pub(super) const EGD: &[Key] = &[
+    Key::new("bytes", Either, "Bytes of data in a sample, up to 1400."),
+    Key::new("exchange", Integer, "The exchange id in a tapped capture."),
+];
+
+pub(super) const MODBUS: &[Key] = &[
+    Key::new("function", Integer, "1 to 6, 15, 16 or 23.").or("3"),
+    Key::new("quantity", Integer, "Registers or bits in each request.").or("1"),
+    Key::new("unit", Integer, "The unit id in a tapped capture."),
+    Key::new("address", Integer, "The first address in a tapped capture."),
+    Key::new("server_time", Text, "From the request's arrival to the reply's release.").or("0s"),
+    Key::new("timeout", Text, "When the client gives up and drops the connection.").or("1s"),
+    Key::new("retransmit", Text, "TCP's first retransmission timeout, which then doubles.")
+        .or("300ms"),
+];
+
+const FAULT: &[Key] = &[
+    Key::new("at", Text, "When it happens.").required(),
+    Key::new(
+        "kind",
+        Choice(&["cut", "silent", "restore"]),
+        "A cut takes the carrier away; a silent fault leaves it.",
+    )
+    .required(),
+    Key::new("link", List, "The link's two ends, and 2 for a second link between them."),
+    Key::new("switch", Text, "The switch that fails or comes back."),
+];
+
+const EXPECT: &[Key] = &[
+    Key::new("flow", Text, "A flow's name, or a pattern with * and ?."),
+    Key::new("max_latency", Text, "The longest latency of any frame."),
+    Key::new("max_response_time", Text, "The longest Modbus transaction."),
+    Key::new("max_jitter", Text, "The longest latency minus the shortest."),
+    Key::new("max_loss", Either, "Frames or transactions: a count, or a share such as \"0.1%\"."),
+    Key::new("max_gap", Text, "The longest time without a delivery."),
+    Key::new("max_recovery", Text, "The longest recovery from any fault."),
+];
+
+const ENDS: &[Key] = &[Key::new("between", List, "The two nodes that it joins.").required()];
+
+pub(super) const DEFAULTS: Keys = &[LINK, QUEUES, SWITCH, TREE_PROTOCOL, TREE];
+
+pub(super) const TOP: Keys = &[&[
+    Key::new("format", Integer, "Write `format = 1`.").required(),
+    Key::new("duration", Text, "How long traffic is sent, such as \"10s\".").required(),
+    Key::new("name", Text, "A title for reports."),
+    Key::new("seed", Integer, "The seed of every random choice.").or("1"),
+    Key::new("start", Choice(&["converged", "cold"]), "The state at time zero.").or("converged"),
+    Key::new("defaults", Table(DEFAULTS), "Settings for every link and switch."),
+    Key::new(
+        "ring",
+        Tables(&[GROUP, RING, MANAGED, LINK, QUEUES, SWITCH, TREE]),
+        "Switches in a ring.",
+    ),
+    Key::new(
+        "line",
+        Tables(&[GROUP, LINK, QUEUES, SWITCH, TREE_PROTOCOL, TREE]),
+        "Switches in a line.",
+    ),
+    Key::new(
+        "switch",
+        Tables(&[&[NAME], LINK, QUEUES, SWITCH, TREE_PROTOCOL, TREE]),
+        "A switch, or settings for one in a ring or line.",
+    ),
+    Key::new("hub", Tables(&[&[NAME], LINK]), "A half-duplex hub."),
+    Key::new(
+        "link",
+        Tables(&[ENDS, LINK]),
+        "A link, or settings for one that a ring, line or host has made.",
+    ),
+    Key::new("host", Tables(&[HOST, LINK, QUEUES]), "An end device, or a group of them."),
+    Key::new("flow", Tables(&[FLOW, DATAGRAM, RAW, EGD, MODBUS]), "Traffic."),
+    Key::new("fault", Tables(&[FAULT]), "A failure or repair."),
+    Key::new("expect", Tables(&[EXPECT]), "Limits that decide the exit code."),
+]];

@@ -1,0 +1,81 @@
+//! A scenario: read from TOML, checked, and resolved to nodes, links and flows.
+
+mod events;
+mod flows;
+mod keys;
+mod model;
+mod names;
+mod network;
+mod overrides;
+mod settings;
+mod validate;
+mod values;
+
+pub use model::Scenario;
+pub(crate) use model::*;
+
+use crate::toml_file::values::{choice, integer, label};
+use crate::toml_file::{self, Assumed, Document, Problem, Scope, TomlError, Value};
+use crate::units::show;
+
+/// The version of the scenario format.
+const FORMAT: u64 = 1;
+
+impl Scenario {
+    /// Reads a scenario. `file` names it in errors, and each of `overrides` is a `KEY=VALUE` as
+    /// `--set` takes it.
+    pub fn parse(file: &str, text: &str, overrides: &[String]) -> Result<Self, TomlError> {
+        let mut document = Document::new(file, text);
+        let scenario = document.parse().and_then(|mut root| {
+            overrides
+                .iter()
+                .try_for_each(|setting| overrides::apply(setting, &mut root, &mut document))?;
+            Self::resolve(file, &root)
+        });
+        scenario.map_err(|problem| document.explain(problem))
+    }
+
+    fn resolve(file: &str, root: &Value) -> Result<Self, Problem> {
+        // A later format may have keys that this one does not know, so its number is read first.
+        if let Some(format) = root.get("format")
+            && integer(format, FORMAT..=FORMAT).is_err()
+        {
+            return Err(format.problem(format!("this ringtap reads `format = {FORMAT}` only")));
+        }
+        let assumed = Assumed::default();
+        let top = Scope::new(root, keys::TOP, &assumed)?;
+        top.required("format")?;
+        let duration = values::positive_time(top.required("duration")?)?;
+        let (network, names) = network::build(&top)?;
+        let flows = flows::build(&top, &network, &names)?;
+        let faults = events::faults(&top, &network, &names, duration)?;
+        let expectations = events::expectations(&top, &flows)?;
+        let mut warnings = validate::reach_of_roots(&network, &names)?;
+        if faults.is_empty() && expectations.iter().any(|it| matches!(it.limit, Limit::Recovery(_)))
+        {
+            warnings.push("`max_recovery` checks nothing, since there is no fault.".into());
+        }
+        let stem = file.rsplit('/').next().unwrap_or(file).trim_end_matches(".toml");
+        let starts = [("converged", Start::Converged), ("cold", Start::Cold)];
+        Ok(Self {
+            name: top.optional("name", label)?.unwrap_or_else(|| show::plain(stem)),
+            duration,
+            seed: top.setting("seed", |seed| integer(seed, 0..=u64::MAX))?,
+            start: top.setting("start", |start| choice(start, &starts))?,
+            network,
+            flows,
+            faults,
+            expectations,
+            warnings,
+            assumed: assumed.take().into_iter().collect(),
+        })
+    }
+}
+
+/// The JSON Schema of the format, for editors.
+pub(crate) fn schema() -> serde_json::Value {
+    let mut schema = toml_file::schema(keys::TOP);
+    schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
+    schema["title"] = "ringtap scenario".into();
+    schema
+}

@@ -1,0 +1,41 @@
+//! Text files as editors and spreadsheets save them.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// The longest text file, in bytes.
+const MAX_LEN: u64 = 16 << 20;
+
+/// Reads a file, or standard input for `-`.
+pub(crate) fn read(path: &Path) -> io::Result<String> {
+    let input: Box<dyn Read> =
+        if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+    let mut bytes = Vec::new();
+    if input.take(MAX_LEN + 1).read_to_end(&mut bytes)? as u64 > MAX_LEN {
+        return Err(io::Error::other("it is larger than 16 MiB"));
+    }
+    Ok(decode(&bytes))
+}
+
+/// Goes by a byte-order mark, then by UTF-16's zero bytes, then tries UTF-8, and else takes
+/// Windows-1252. Every line ending becomes LF.
+pub(crate) fn decode(bytes: &[u8]) -> String {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [1..=0xff, 0, _, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=0xff, 0, _, ..] => (UTF_16BE, 0),
+        _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
+        _ => (WINDOWS_1252, 0),
+    });
+    let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    // DOS tools end a file with Ctrl-Z.
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Whether `name` fits a pattern in which `*` is any text and `?` any character.
+pub(crate) fn fits(pattern: &str, name: &str) -> bool {
+    wildmatch::WildMatch::new(pattern).matches(name)
+}
