@@ -11,8 +11,11 @@ use crate::support::plant;
 
 pub fn against_tshark(folder: &Path) -> Result<()> {
     let path = folder.join("plant.pcapng").display().to_string();
-    plant::healthy(1_000_000).write(BufWriter::new(File::create(&path)?))?;
-    let ours = median("ringtap analyze --json", 9, &[RINGTAP, "analyze", "--json", &path])?;
+    let file = File::create(&path)?;
+    plant::healthy(1_000_000).write(BufWriter::new(&file))?;
+    // Otherwise the kernel writes it out during the first runs, on one of the cores.
+    file.sync_all()?;
+    let ours = median("ringtap analyze --json", 21, &[RINGTAP, "analyze", "--json", &path])?;
     let theirs =
         median("tshark -n -q -z io,phs", 3, &["tshark", "-n", "-q", "-z", "io,phs", "-r", &path])?;
     let report: serde_json::Value = serde_json::from_str(&ours.stdout)?;

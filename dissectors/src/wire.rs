@@ -103,7 +103,7 @@ impl<'a> Reader<'a> {
         self.rest
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn field<T: Display>(
         &mut self,
         name: &'static str,
@@ -113,7 +113,7 @@ impl<'a> Reader<'a> {
     }
 
     /// A field that `show` describes.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn field_as<T>(
         &mut self,
         name: &'static str,
@@ -124,7 +124,7 @@ impl<'a> Reader<'a> {
     }
 
     /// A field that must pass `check`, which `expected` puts into words.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn checked<T: Display>(
         &mut self,
         name: &'static str,
@@ -135,7 +135,7 @@ impl<'a> Reader<'a> {
         self.run(name, verify(parser, check), expected, T::to_string)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn bytes(&mut self, name: &'static str, len: usize) -> Result<&'a [u8], Error> {
         self.field_as(name, take(len), |bytes| Hex(bytes).to_string())
     }
@@ -150,7 +150,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Passes over `len` bytes that etherparse has read.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn header(&mut self, name: &'static str, len: usize, show: impl FnOnce() -> String) {
         let len = len.min(self.rest.len());
         self.note(name, len, show);
@@ -158,7 +158,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Passes over reserved bytes or padding, or over what there is of them.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn skip(&mut self, len: usize) {
         let len = len.min(self.rest.len());
         self.rest = &self.rest[len..];
@@ -205,15 +205,21 @@ impl<'a> Reader<'a> {
         Error { field, offset: self.offset, cause }
     }
 
-    #[inline]
+    #[inline(always)]
     fn note(&mut self, name: &'static str, len: usize, show: impl FnOnce() -> String) {
+        #[cold]
+        #[inline(never)]
+        fn push(fields: &mut Vec<Field>, field: impl FnOnce() -> Field) {
+            fields.push(field());
+        }
+        let (range, depth) = (self.offset..self.offset + len, self.depth);
         if let Some(fields) = &mut self.fields {
-            let range = self.offset..self.offset + len;
-            fields.push(Field { name, value: show(), range, depth: self.depth });
+            push(fields, || Field { name, value: show(), range, depth });
         }
     }
 
-    #[inline]
+    // A field is a few instructions once its parser and name are known, and a call costs more.
+    #[inline(always)]
     fn run<T>(
         &mut self,
         name: &'static str,

@@ -102,8 +102,8 @@ impl Pulse {
         if let Some(pause) = self.suspect.take() {
             return (interval.abs_diff(pause.length()) > pause.length() / 4).then_some(pause);
         }
-        let period =
-            period.filter(|&period| interval > period && interval > Self::tolerance(period));
+        let period = period
+            .filter(|&period| interval > period + period && interval > Self::tolerance(period));
         self.suspect = period.map(|period| Pause { before, after: stamp, period });
         None
     }

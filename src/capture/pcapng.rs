@@ -69,19 +69,24 @@ impl Section {
     }
 
     /// The word at `at`, or 0 past the end.
+    #[inline]
     fn word(&self, bytes: &[u8], at: usize) -> u32 {
         let word = bytes.get(at..).and_then(<[u8]>::first_chunk).copied().unwrap_or_default();
         if self.big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) }
     }
 
     /// Blocks that hold neither packets nor interfaces are passed over unread, however untidy.
+    #[inline]
     fn frame<'a>(&mut self, kind: u32, block: &'a [u8]) -> Result<Option<Frame<'a>>, Fault> {
-        if kind == OBSOLETE_PACKET {
-            return self.obsolete_packet(block).map(Some);
+        match kind {
+            ENHANCED_PACKET | OBSOLETE_PACKET => self.timed_packet(kind, block).map(Some),
+            INTERFACE | SIMPLE_PACKET => self.rare_block(block),
+            _ => Ok(None),
         }
-        if ![INTERFACE, SIMPLE_PACKET, ENHANCED_PACKET].contains(&kind) {
-            return Ok(None);
-        }
+    }
+
+    #[cold]
+    fn rare_block<'a>(&mut self, block: &'a [u8]) -> Result<Option<Frame<'a>>, Fault> {
         let parsed = if self.big_endian { parse_block_be(block) } else { parse_block_le(block) };
         match parsed.map_err(|_| Fault::Malformed("a block is shorter than its contents"))?.1 {
             Block::InterfaceDescription(_) if self.interfaces.len() == MAX_INTERFACES => {
@@ -90,11 +95,6 @@ impl Section {
             Block::InterfaceDescription(description) => {
                 self.interfaces.push(self.interface(&description));
                 Ok(None)
-            }
-            Block::EnhancedPacket(packet) => {
-                let ticks = Some([packet.ts_high, packet.ts_low]);
-                let bytes = start_of(packet.data, packet.caplen);
-                self.packet(packet.if_id, ticks, bytes, packet.origlen).map(Some)
             }
             Block::SimplePacket(packet) => {
                 let snaplen = self.interfaces.first().map(|first| first.snaplen).filter(|&n| n > 0);
@@ -105,14 +105,24 @@ impl Section {
         }
     }
 
-    /// As an enhanced packet, but with a drop count in the second half of the interface number.
-    fn obsolete_packet<'a>(&self, block: &'a [u8]) -> Result<Frame<'a>, Fault> {
-        let [both, high, low, kept, wire_len] = [8, 12, 16, 20, 24].map(|at| self.word(block, at));
-        let interface = if self.big_endian { both >> 16 } else { both & 0xffff };
-        let data = block.get(28..block.len() - 4).ok_or(Fault::Length(block.len()))?;
-        self.packet(interface, Some([high, low]), start_of(data, kept), wire_len)
+    /// pcap-parser lacks the obsolete form, and allocates for the options of the enhanced one.
+    #[inline]
+    fn timed_packet<'a>(&self, kind: u32, block: &'a [u8]) -> Result<Frame<'a>, Fault> {
+        let short = || Fault::Malformed("a block is shorter than its packet");
+        let (header, data) =
+            block[..block.len() - 4].split_first_chunk::<28>().ok_or_else(short)?;
+        let word = |at| self.word(header, at);
+        // The obsolete form keeps a drop count in the second half of the interface number.
+        let interface = match (kind, self.big_endian) {
+            (ENHANCED_PACKET, _) => word(8),
+            (_, true) => word(8) >> 16,
+            (_, false) => word(8) & 0xffff,
+        };
+        let bytes = data.get(..word(20) as usize).ok_or_else(short)?;
+        self.packet(interface, Some([word(12), word(16)]), bytes, word(24))
     }
 
+    #[inline]
     fn packet<'a>(
         &self,
         interface: u32,
@@ -146,11 +156,13 @@ fn start_of(data: &[u8], len: u32) -> &[u8] {
 }
 
 impl Interface {
+    #[inline]
     fn time(self, ticks: u64) -> Timestamp {
         const SECOND: i128 = 1_000_000_000;
         let (ticks, exponent) = (i128::from(ticks), u32::from(self.resolution & 0x7f));
         let nanos = match self.resolution {
-            0..=9 => ticks * i128::from(10u32.pow(9 - exponent)),
+            9 => ticks,
+            0..9 => ticks * i128::from(10u32.pow(9 - exponent)),
             10..0x80 => 10i128.checked_pow(exponent - 9).map_or(0, |per_nano| ticks / per_nano),
             _ => (ticks * SECOND) >> exponent,
         };

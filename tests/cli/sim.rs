@@ -19,7 +19,11 @@ fn a_failed_expectation_fails_the_run_and_its_junit_test() {
         ["sim", "scenarios/five-switches.toml", "--set", "line.switch_latency=155us", "--junit"];
     let (text, _) = outputs(&[&args[..], &[junit.path().to_str().unwrap()]].concat(), &[], 1);
     assert!(text.contains("FAIL     max_latency of poll: 812.44 us, limit 807.44 us"), "{text}");
-    assert!(fs::read_to_string(junit.path()).unwrap().contains(r#"<failure message="max_latency of poll"#));
+    assert!(
+        fs::read_to_string(junit.path())
+            .unwrap()
+            .contains(r#"<failure message="max_latency of poll"#)
+    );
 }
 
 #[test]
@@ -79,7 +83,8 @@ fn the_analyzer_measures_what_the_simulator_reported() {
     };
     near(
         &measured["outages"][0]["duration_ms"],
-        simulated["flows"][1]["longest_gap_ms"].as_f64().unwrap(), 0.1,
+        simulated["flows"][1]["longest_gap_ms"].as_f64().unwrap(),
+        0.1,
     );
     measured.assert_says("outage", "MRP manager");
     assert_eq!(measured["egd"]["lost"], simulated["flows"][1]["lost"]);

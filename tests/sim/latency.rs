@@ -123,7 +123,7 @@ fn poisson_load_waits_as_pollaczek_and_khinchine_say() {
             format!("period = '{}us'; arrivals = 'poisson'; frame_size = {size}", mean / 0.6);
         let wait = 0.6 / mean * square / (2.0 * (1.0 - 0.6));
         let direct = Toml::new("15s").with("host", "name = 'sink'").host("a", "sink");
- run(&direct.flow("raw", "a", "sink", &keys))
+        run(&direct.flow("raw", "a", "sink", &keys))
             .assert_within("flows.a.breakdown_us.queueing", wait * 0.95..=wait * 1.05);
     }
 }

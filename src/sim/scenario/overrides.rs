@@ -22,9 +22,9 @@ pub(super) fn apply(
     let (table, rest) = match path.split_once('.') {
         None if Key::find(keys::DEFAULTS, path).is_some() => ("defaults", path),
         None => {
-put(root, path, value);
-return Ok(());
-}
+            put(root, path, value);
+            return Ok(());
+        }
         Some(parts) => parts,
     };
     let (selector, key) = rest.rsplit_once('.').unwrap_or(("*", rest));
