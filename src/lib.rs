@@ -9,8 +9,12 @@ pub mod capture;
 pub mod cli;
 pub mod sim;
 
+mod monitor;
+mod ports;
 mod report;
+mod rig;
 mod toml_file;
+mod tui;
 mod units;
 
 pub use toml_file::TomlError;

@@ -5,6 +5,7 @@
 mod support;
 
 mod analyze;
+mod live;
 mod measure;
 mod sim;
 
@@ -14,8 +15,13 @@ use anyhow::Result;
 
 type Comparison = fn(&Path) -> Result<()>;
 
-const COMPARISONS: &[(&str, Comparison)] =
-    &[("analyze", analyze::against_tshark), ("sim", sim::against_ns3), ("plant", sim::large_plant)];
+const COMPARISONS: &[(&str, Comparison)] = &[
+    ("analyze", analyze::against_tshark),
+    ("live", live::against_tcpdump),
+    ("idle", live::idle_screen),
+    ("sim", sim::against_ns3),
+    ("plant", sim::large_plant),
+];
 
 fn main() -> Result<()> {
     let wanted: Vec<String> =

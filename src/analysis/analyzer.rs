@@ -5,6 +5,7 @@ use ringtap_dissectors::lldp::Advert;
 use ringtap_dissectors::packet::{Packet, Payload};
 use ringtap_dissectors::{Mac, Wire};
 
+use super::codes::Code;
 use super::duplicates::{Copies, Duplicates};
 use super::egd::Egd;
 use super::findings::{Subject, Tally};
@@ -45,6 +46,9 @@ pub struct Analyzer {
     /// The earliest and latest times, which need not be the first and last.
     span: Option<(Timestamp, Timestamp)>,
     bytes: u64,
+    /// How far a live capture has gone on since its last frame.
+    quiet_until: Option<Timestamp>,
+    dropped: u64,
     duplicated: Tally,
     duplicates: Duplicates,
     storm: Storm,
@@ -62,6 +66,8 @@ impl Analyzer {
             last: Stamp::default(),
             span: None,
             bytes: 0,
+            quiet_until: None,
+            dropped: 0,
             duplicated: Tally::default(),
             duplicates: Duplicates::new(),
             storm: Storm::default(),
@@ -161,12 +167,43 @@ impl Analyzer {
         }
     }
 
-    /// Lets time pass without a frame, so that a live capture notices silence.
-    pub(crate) fn advance(&mut self, now: Timestamp, sink: &mut Sink<'_>) {
+    #[inline]
+    fn advance(&mut self, now: Timestamp, sink: &mut Sink<'_>) {
         let (first, last) = self.span.get_or_insert((now, now));
         (*first, *last) = (now.min(*first), now.max(*last));
-        let step = now.since(std::mem::replace(&mut self.last.time, now));
-        self.modbus.advance(step, &mut self.journal, sink);
+        let before = std::mem::replace(&mut self.last.time, now);
+        self.modbus.advance(
+            now.since(self.quiet_until.take().unwrap_or(before)),
+            &mut self.journal,
+            sink,
+        );
+    }
+
+    /// Lets time pass without a frame, so that a live capture notices silence.
+    pub(crate) fn wait_until(&mut self, now: Timestamp, sink: &mut Sink<'_>) {
+        let before = self.quiet_until.unwrap_or(self.last.time);
+        self.quiet_until = Some(now.max(before));
+        self.modbus.advance(now.since(before), &mut self.journal, sink);
+    }
+
+    /// The present moment, with the number of the frame to come.
+    fn present(&self) -> Stamp {
+        Stamp { frame: self.last.frame + 1, time: self.quiet_until.unwrap_or(self.last.time) }
+    }
+
+    /// Adds a finding about the capture itself.
+    pub(crate) fn note(&mut self, code: &'static Code, what: String) {
+        let stamp = self.present();
+        self.journal.findings.note(code, Subject::Capture, stamp, |_| what);
+    }
+
+    /// Counts frames that the kernel had no room for.
+    pub(crate) fn note_drops(&mut self, count: u64) {
+        self.dropped += count;
+        let tally = Tally::of(count, self.present());
+        self.journal.findings.note(&codes::CAPTURE_DROPPED, Subject::Capture, tally, |_| {
+            "The kernel dropped frames".into()
+        });
     }
 
     /// A packet that is not a message by itself.
@@ -259,7 +296,8 @@ impl Analyzer {
     /// The report on the frames so far.
     pub fn report(&self) -> Report {
         let mut journal = self.journal.clone();
-        let (first, now) = self.span.unwrap_or_default();
+        let (first, last) = self.span.unwrap_or_default();
+        let now = last.max(self.quiet_until.unwrap_or(last));
         journal.findings.note(
             &codes::CAPTURE_DUPLICATES,
             Subject::Capture,
@@ -279,9 +317,9 @@ impl Analyzer {
                 frames: self.last.frame,
                 bytes: self.bytes,
                 start: self.span.map(|_| first),
-                duration_s: now.since(first).as_secs_f64(),
+                duration_s: last.since(first).as_secs_f64(),
                 duplicates: self.duplicated.count,
-                dropped: 0,
+                dropped: self.dropped,
             },
             outages: pauses.into_outages(&ring.events, &mut findings),
             findings: findings.into_sorted(&settings.zone),

@@ -57,6 +57,15 @@ codes! {
         "Record whole frames (`tcpdump -s 0`) to see every value.";
     CAPTURE_LINK_TYPE "capture-link-type" Info "frame"
         "Record on an Ethernet interface or on `any`.";
+    CAPTURE_DROPPED "capture-dropped" Warning "frame"
+        "This machine could not keep up, so losses in the figures may not be the network's. Use a \
+         capture filter, or record to a faster disk.";
+    CAPTURE_INTERRUPTED "capture-interrupted" Warning "time"
+        "Nothing was seen meanwhile, so devices may seem to have paused. The capture goes on \
+         when it is back.";
+    CAPTURE_WRITE_FAILED "capture-write-failed" Error "time"
+        "The file is whole up to there, and the analysis goes on. Free some space, or rotate with \
+         --rotate-size and --keep.";
     LIMIT_REACHED "limit-reached" Warning "time"
         "Figures past that point are incomplete. Filter or split the capture.";
 

@@ -8,7 +8,7 @@ use super::Stamp;
 use super::findings::Findings;
 
 /// Keys come from the wire, so the hasher is seeded. Iteration follows insertion, never hashes.
-pub(super) type Map<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
+pub(crate) type Map<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
 
 /// Hashes an address and a word. IPv4 takes one write where the derived hash takes four, which
 /// shows on the path of every packet.

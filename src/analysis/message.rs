@@ -122,6 +122,9 @@ pub(crate) struct Asked {
 }
 
 impl Protocol {
+    /// Every protocol that needs nothing but its bytes.
+    pub const PLAIN: &[Self] = &[Self::Egd, Self::EgdCommand, Self::Stp, Self::Mrp, Self::Lldp];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Modbus(_) => "modbus",

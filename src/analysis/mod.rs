@@ -22,6 +22,7 @@ pub(crate) mod report;
 mod ring;
 mod storm;
 mod traffic;
+pub(crate) mod trends;
 mod vendors;
 
 use std::time::Duration;

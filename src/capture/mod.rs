@@ -1,10 +1,12 @@
-//! Capture files and streams to frames, and frames back to pcapng.
+//! Files, streams and interfaces to frames, and frames back to pcapng.
 
 mod compression;
 mod files;
 mod frame;
+pub(crate) mod live;
 mod pcap;
 mod pcapng;
+pub(crate) mod recorder;
 mod source;
 mod writer;
 

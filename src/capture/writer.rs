@@ -52,6 +52,10 @@ impl<W: Write> Writer<W> {
         self.section.get_mut().flush()
     }
 
+    pub(crate) fn get_mut(&mut self) -> &mut W {
+        self.section.get_mut()
+    }
+
     pub fn into_inner(self) -> W {
         self.section.into_inner()
     }

@@ -38,10 +38,14 @@ impl Options {
 
 impl Captures {
     pub fn open(&self) -> Result<Capture> {
-        let from_keyboard = self.paths.iter().any(|path| path == "-") && io::stdin().is_terminal();
-        ensure!(!from_keyboard, "standard input is a terminal: pipe a capture into it");
-        Ok(Capture::open(&self.paths)?)
+        open(&self.paths)
     }
+}
+
+pub(super) fn open(paths: &[PathBuf]) -> Result<Capture> {
+    let from_keyboard = paths.iter().any(|path| path == "-") && io::stdin().is_terminal();
+    ensure!(!from_keyboard, "standard input is a terminal: pipe a capture into it");
+    Ok(Capture::open(paths)?)
 }
 
 /// Analyses a capture on two cores under a progress bar, until `wanted` says no.

@@ -2,11 +2,17 @@
 
 mod analyze;
 mod decode;
+mod demo;
 mod dump;
 mod hex;
 mod input;
+mod interfaces;
+mod live;
 mod output;
+mod probe;
 mod sim;
+mod view;
+mod watch;
 
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
@@ -31,6 +37,11 @@ enum Command {
     Analyze(analyze::Args),
     Dump(dump::Args),
     Decode(decode::Args),
+    View(view::Args),
+    Live(live::Args),
+    Demo(demo::Args),
+    Interfaces(interfaces::Args),
+    Probe(probe::Args),
     Sim(sim::Args),
 }
 
@@ -53,6 +64,11 @@ pub fn run() -> ExitCode {
         Command::Analyze(args) => args.run(),
         Command::Dump(args) => args.run(),
         Command::Decode(args) => args.run(),
+        Command::View(args) => args.run(),
+        Command::Live(args) => args.run(),
+        Command::Demo(args) => args.run(),
+        Command::Interfaces(args) => args.run(),
+        Command::Probe(args) => args.run(),
         Command::Sim(args) => args.run(),
     };
     match outcome {

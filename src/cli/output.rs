@@ -39,8 +39,13 @@ pub(super) fn print_json(report: &impl Serialize) -> Result<()> {
 }
 
 pub(super) fn warn(message: impl std::fmt::Display) {
-    // A warning that cannot be shown must not stop the work.
-    let _ = writeln!(anstream::stderr(), "{YELLOW}warning{YELLOW:#}: {message}");
+    status(format_args!("{YELLOW}warning{YELLOW:#}: {message}"));
+}
+
+/// A line for the person, apart from the data on standard output.
+pub(super) fn status(message: impl std::fmt::Display) {
+    // A line that cannot be shown must not stop the work.
+    let _ = writeln!(anstream::stderr(), "{message}");
 }
 
 pub(super) fn save(path: &Path, contents: &[u8]) -> Result<()> {

@@ -112,7 +112,7 @@ impl Args {
     }
 }
 
-fn find_link(network: &Network, name: &str) -> Result<LinkId> {
+pub(super) fn find_link(network: &Network, name: &str) -> Result<LinkId> {
     let names: Vec<String> = network.port_ids().map(|port| network.port_name(port)).collect();
     let found = network.port_ids().zip(&names).find(|(_, known)| *known == name);
     found.map(|(port, _)| port.link()).ok_or_else(|| {

@@ -8,8 +8,10 @@ use anstyle::Style;
 use jiff::tz::TimeZone;
 use ringtap_dissectors::modbus::{Function, Span};
 
-use super::page::{BOLD, Column, DIM, GREEN, Layout, Page, RED, YELLOW};
-use crate::analysis::report::{Conversation, Poll};
+use super::columns::Column;
+use super::page::{BOLD, DIM, GREEN, Layout, Page, RED, YELLOW};
+use crate::Timestamp;
+use crate::analysis::report::{Conversation, Exchange, Poll};
 use crate::analysis::{Finding, Report, Severity};
 use crate::units::{Spread, show};
 
@@ -171,19 +173,21 @@ fn exchanges(page: &mut Page, report: &Report) {
         Column::number("JITTER").spare(1),
         Column::number("LONGEST GAP"),
     ];
-    let rows = exchanges.iter().map(|exchange| {
-        [
-            exchange.producer_id.to_string(),
-            exchange.exchange_id.to_string(),
-            exchange.destination.to_string(),
-            show::count(exchange.samples),
-            show::count(exchange.lost),
-            exchange.period_ms.map(|period| show::millis(period.p50)).unwrap_or_default(),
-            exchange.jitter_ms.map(show::millis).unwrap_or_default(),
-            show::millis(exchange.longest_gap_ms),
-        ]
-    });
-    page.table("exchange", columns, rows);
+    page.table("exchange", columns, exchanges.into_iter().map(exchange_cells));
+}
+
+/// Producer, id, destination, samples, losses, period, jitter and longest gap.
+pub(crate) fn exchange_cells(exchange: &Exchange) -> [String; 8] {
+    [
+        exchange.producer_id.to_string(),
+        exchange.exchange_id.to_string(),
+        exchange.destination.to_string(),
+        show::count(exchange.samples),
+        show::count(exchange.lost),
+        exchange.period_ms.map(|period| show::millis(period.p50)).unwrap_or_default(),
+        exchange.jitter_ms.map(show::millis).unwrap_or_default(),
+        show::millis(exchange.longest_gap_ms),
+    ]
 }
 
 /// A line for each ring and tree.
@@ -204,8 +208,8 @@ pub(crate) fn ring_states(report: &Report) -> impl Iterator<Item = String> {
     }))
 }
 
-/// Ring events and outages, in order of time.
-pub(crate) fn timeline(report: &Report, zone: &TimeZone) -> Vec<[String; 3]> {
+/// The time, frame and words of ring events and outages, in order.
+pub(crate) fn timeline(report: &Report) -> Vec<(Timestamp, u64, String)> {
     let events =
         report.ring.events.iter().map(|event| (event.time, event.frame, event.description.clone()));
     let outages = report.outages.iter().map(|outage| {
@@ -222,9 +226,6 @@ pub(crate) fn timeline(report: &Report, zone: &TimeZone) -> Vec<[String; 3]> {
     let mut lines: Vec<_> = events.chain(outages).collect();
     lines.sort();
     lines
-        .into_iter()
-        .map(|(time, frame, what)| [time.clock(zone), show::count(frame), what])
-        .collect()
 }
 
 fn rings(page: &mut Page, report: &Report, zone: &TimeZone) {
@@ -233,7 +234,10 @@ fn rings(page: &mut Page, report: &Report, zone: &TimeZone) {
     states.iter().take(page.layout.rows).for_each(|state| page.paragraph(Style::new(), state));
     page.omitted(states.len(), "ring");
     let columns = [Column::text("TIME"), Column::number("FRAME").spare(1), Column::text("EVENT")];
-    page.table("event", columns, timeline(report, zone));
+    let rows = timeline(report)
+        .into_iter()
+        .map(|(time, frame, what)| [time.clock(zone), show::count(frame), what]);
+    page.table("event", columns, rows);
 }
 
 fn devices(page: &mut Page, report: &Report) {

@@ -1,6 +1,7 @@
 //! Results as text, JSON, CSV and JUnit.
 
 pub(crate) mod analysis;
+pub(crate) mod columns;
 pub(crate) mod csv;
 pub(crate) mod junit;
 pub(crate) mod message;

@@ -5,6 +5,7 @@ use std::fmt::Write;
 use anstyle::{AnsiColor, Style};
 use textwrap::core::display_width;
 
+use super::columns::{self, Column};
 use crate::units::show;
 
 pub(crate) const BOLD: Style = Style::new().bold();
@@ -12,10 +13,6 @@ pub(crate) const DIM: Style = Style::new().dimmed();
 pub(crate) const RED: Style = AnsiColor::Red.on_default().bold();
 pub(crate) const YELLOW: Style = AnsiColor::Yellow.on_default().bold();
 pub(crate) const GREEN: Style = AnsiColor::Green.on_default().bold();
-
-const GUTTER: usize = 2;
-/// The narrowest that a text column is cut to.
-const MIN_TEXT: usize = 12;
 
 /// How much room a report has.
 #[derive(Clone, Copy, Debug)]
@@ -30,29 +27,6 @@ pub(crate) struct Layout {
 pub(crate) struct Page {
     text: String,
     pub layout: Layout,
-}
-
-/// A column: its title, its alignment, and how soon it goes when room is short.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Column {
-    title: &'static str,
-    numeric: bool,
-    /// 0 stays; the highest goes first.
-    spare: u8,
-}
-
-impl Column {
-    pub const fn text(title: &'static str) -> Self {
-        Self { title, numeric: false, spare: 0 }
-    }
-
-    pub const fn number(title: &'static str) -> Self {
-        Self { title, numeric: true, spare: 0 }
-    }
-
-    pub const fn spare(self, spare: u8) -> Self {
-        Self { spare, ..self }
-    }
 }
 
 impl Page {
@@ -117,62 +91,22 @@ impl Page {
         if shown.is_empty() {
             return;
         }
-        let widths = self.fit(&columns, &shown);
+        let widths = columns::fit(&columns, &shown, self.layout.width);
         self.gap();
         self.row(BOLD, &columns, &widths, &columns.map(|column| column.title.to_owned()));
         shown.iter().for_each(|row| self.row(Style::new(), &columns, &widths, row));
         self.omitted(shown.len() + rows.count(), noun);
     }
 
-    /// The width of each column; 0 for one that is left out.
-    fn fit<const N: usize>(&self, columns: &[Column; N], rows: &[[String; N]]) -> [usize; N] {
-        let mut widths: [usize; N] = std::array::from_fn(|at| {
-            let widest = rows.iter().map(|row| display_width(&row[at])).max().unwrap_or(0);
-            if widest == 0 { 0 } else { widest.max(columns[at].title.len()) }
-        });
-        loop {
-            let used: usize = widths.iter().filter(|&&width| width > 0).map(|w| w + GUTTER).sum();
-            let excess = used.saturating_sub(self.layout.width + GUTTER);
-            let text = (0..N).filter(|&at| !columns[at].numeric && widths[at] > MIN_TEXT);
-            let spare = (0..N).filter(|&at| widths[at] > 0 && columns[at].spare > 0);
-            match (text.max_by_key(|&at| widths[at]), spare.max_by_key(|&at| columns[at].spare)) {
-                _ if excess == 0 => return widths,
-                (Some(long), _) if widths[long] > 40 => {
-                    widths[long] = widths[long].saturating_sub(excess).max(40)
-                }
-                (_, Some(spare)) => widths[spare] = 0,
-                (Some(long), None) => {
-                    widths[long] = widths[long].saturating_sub(excess).max(MIN_TEXT)
-                }
-                (None, None) => return widths,
-            }
-        }
-    }
-
-    fn row(&mut self, style: Style, columns: &[Column], widths: &[usize], cells: &[String]) {
-        let mut line = String::new();
-        for ((column, &width), cell) in
-            columns.iter().zip(widths).zip(cells).filter(|((_, w), _)| **w > 0)
-        {
-            let cell = shortened(cell, width);
-            let padding = " ".repeat(width.saturating_sub(display_width(&cell)));
-            let parts = if column.numeric { [&padding, &cell] } else { [&cell, &padding] };
-            line.extend(parts.map(String::as_str).into_iter().chain(["  "]));
-        }
-        self.line(format_args!("{style}{}{style:#}", line.trim_end()));
+    fn row(&mut self, style: Style, columns: &[Column], widths: &[usize], row: &[String]) {
+        self.line(format_args!(
+            "{style}{}{style:#}",
+            columns::cells(columns, widths, row).concat().trim_end()
+        ));
     }
 
     fn line(&mut self, line: std::fmt::Arguments<'_>) {
         // Writing to a String cannot fail.
         let _ = writeln!(self.text, "{line}");
     }
-}
-
-fn shortened(text: &str, width: usize) -> String {
-    let mut kept = text.to_owned();
-    if display_width(text) > width {
-        while display_width(&kept) + 3 > width && kept.pop().is_some() {}
-        kept.push_str("...");
-    }
-    kept
 }

@@ -4,8 +4,9 @@ use std::cmp::Reverse;
 
 use anstyle::Style;
 
+use super::columns::Column;
 use super::junit;
-use super::page::{BOLD, Column, DIM, GREEN, Layout, Page, RED, YELLOW};
+use super::page::{BOLD, DIM, GREEN, Layout, Page, RED, YELLOW};
 use crate::sim::Outcome;
 use crate::sim::outcome::{Check, FaultResult, FlowResult, PortResult, Unit};
 use crate::units::show;

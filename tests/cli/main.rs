@@ -9,6 +9,7 @@ mod egd;
 mod files;
 mod filters;
 mod limits;
+mod live;
 mod modbus;
 mod networks;
 mod run;

@@ -5,7 +5,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
-mod netns;
+mod live;
 mod ovs;
 mod run;
+mod tmux;
 mod tshark;

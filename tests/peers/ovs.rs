@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use ringtap::sim::{Scenario, simulate};
 use tempfile::TempDir;
 
-use crate::netns::{Daemon, Namespace, wait_for};
-use crate::run::stdout;
+use crate::support::netns::{Daemon, Namespace};
 use crate::support::networks::Toml;
+use crate::support::{stdout, wait_for};
 
 /// Role and state, by the name `sw1:sw2`.
 type Ports = BTreeMap<String, (String, String)>;

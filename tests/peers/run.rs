@@ -1,23 +1,36 @@
 //! Runs ringtap and its peers.
 
-use std::process::Command;
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
-pub fn ringtap() -> Command {
-    Command::new(env!("CARGO_BIN_EXE_ringtap"))
-}
+use crate::support::netns::Daemon;
+use crate::support::stdout;
 
-/// The standard output of a command that must succeed.
-#[track_caller]
-pub fn stdout(command: &mut Command) -> String {
-    let done =
-        command.output().unwrap_or_else(|error| panic!("{command:?} did not start: {error}"));
-    assert!(done.status.success(), "{command:?}: {}", String::from_utf8_lossy(&done.stderr));
-    String::from_utf8_lossy(&done.stdout).into_owned()
+pub const RINGTAP: &str = env!("CARGO_BIN_EXE_ringtap");
+
+pub fn ringtap() -> Command {
+    Command::new(RINGTAP)
 }
 
 #[track_caller]
 pub fn json_lines(command: &mut Command) -> Vec<Value> {
     stdout(command).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+/// Debian's Python, which has Debian's pymodbus.
+pub const PYTHON: &str = "/usr/bin/python3";
+
+/// Starts `pymodbus_server.py` with `python`, and gives it with its port.
+pub fn pymodbus_server(mut python: Command, transport: &str, place: &str) -> (Daemon, String) {
+    let mut server = Daemon::start(
+        python.args(["tests/peers/pymodbus_server.py", transport, place]).stdout(Stdio::piped()),
+    );
+    let port = BufReader::new(server.0.stdout.take().unwrap())
+        .lines()
+        .next()
+        .expect("pymodbus did not start")
+        .unwrap();
+    (server, port)
 }

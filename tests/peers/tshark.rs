@@ -6,7 +6,8 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::run::{json_lines, ringtap, stdout};
+use crate::run::{json_lines, ringtap};
+use crate::support::stdout;
 
 /// A tshark field, the protocol it belongs to, and ringtap's values for it in one message.
 type Pairing = (&'static str, &'static str, fn(&Value) -> Vec<Value>);

@@ -103,7 +103,7 @@ pub(super) enum Verdict {
 
 impl Framing {
     /// A checksum is the better proof: the common `01 03 00 00 00 02 C4 0B` is sound MBAP too.
-    pub(super) const ALL: [Self; 3] = [Self::Rtu, Self::Ascii, Self::Mbap];
+    pub const ALL: [Self; 3] = [Self::Rtu, Self::Ascii, Self::Mbap];
 
     #[inline]
     pub fn open(self, bytes: &[u8]) -> Option<Envelope<'_>> {

@@ -59,13 +59,24 @@ pub(crate) fn values(values: &[u16], most: usize) -> String {
 
 fn modbus(message: &Message<'_>, how: &Modbus, envelope: &Envelope<'_>) -> String {
     let (content, function) = (Content::of(how, envelope), envelope.function());
-    let verb = function.name().map_or_else(|| format!("function {function}"), str::to_owned);
-    let reply = if how.role == Role::Response { "reply: " } else { "" };
-    let mut line = format!("unit {} {reply}{verb}", envelope.unit);
-    line.extend(content.span.map(|span| format!(" {span}")));
+    let asked = match (function.table().zip(content.span), function.writes()) {
+        (Some((table, span)), _) if function.0 == 23 => format!("read/write {table} {span}"),
+        (Some((table, span)), writes) => {
+            format!("{} {table} {span}", if writes { "write" } else { "read" })
+        }
+        (None, _) => {
+            let verb =
+                function.name().map_or_else(|| format!("function {function}"), str::to_owned);
+            content.span.map_or(verb.clone(), |span| format!("{verb} {span}"))
+        }
+    };
+    let mut line = match (how.role, content.exception) {
+        (Role::Request, _) => format!("unit {} {asked}", envelope.unit),
+        (_, Some(code)) => format!("unit {} exception {code} to {asked}", envelope.unit),
+        (_, None) => format!("unit {} reply {}", envelope.unit, asked.trim_start_matches("read ")),
+    };
     line.extend(content.written.map(|span| format!(", writing {span}")));
     line.extend(content.values.map(|found| format!(" = {}", values(&found, 12))));
-    line.extend(content.exception.map(|code| format!(" refused, exception {code}")));
     match Response::parse(&envelope.pdu) {
         Ok(Response::DeviceId(identity)) if how.role == Role::Response => {
             let objects = identity.objects.iter().map(|(_, value)| show::plain_bytes(value));
@@ -98,7 +109,7 @@ fn egd_sample(sample: &egd::Sample<'_>) -> String {
     let status = if status.0 == 0 { String::new() } else { format!(", status {status}") };
     let size = show::counted(data.len() as u64, "byte");
     format!(
-        "{producer_id} exchange {exchange_id} sample {request_id}{status}, {size}: {}",
+        "exchange {exchange_id} sample {request_id}{status} of {producer_id}, {size}: {}",
         excerpt(data)
     )
 }
@@ -116,9 +127,9 @@ fn ring(message: &mrp::Message<'_>) -> String {
     match message {
         mrp::Message::Test(test) => {
             format!(
-                "test by {}, ring {}",
-                test.manager,
-                if test.ring_closed { "closed" } else { "open" }
+                "test, ring {}, by {}",
+                if test.ring_closed { "closed" } else { "open" },
+                test.manager
             )
         }
         mrp::Message::TopologyChange { manager, interval_ms, .. } => {

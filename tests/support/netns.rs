@@ -1,10 +1,10 @@
 //! A network namespace of the test's own, and the processes that run in it.
 
-use std::process::{Child, Command, Stdio};
+use std::io::{BufRead, BufReader};
+use std::process::{Child, ChildStderr, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::{Duration, Instant};
 
-use crate::run::stdout;
+use super::stdout;
 
 /// Deleted when dropped, with its links.
 pub struct Namespace {
@@ -40,8 +40,8 @@ impl Namespace {
     }
 
     pub fn veth(&self, a: &str, b: &str) {
-        self.run(&format!("ip link add {a} up type veth peer name {b}"));
-        self.run(&format!("ip link set {b} up"));
+        self.run(&format!("ip link add name {a} up type veth peer name {b}"));
+        self.run(&format!("ip link set dev {b} up"));
     }
 }
 
@@ -62,22 +62,44 @@ impl Daemon {
     }
 }
 
+/// A ringtap that has said on standard error that it is ready.
+pub struct Ready {
+    daemon: Daemon,
+    /// Kept open, so that it can go on talking.
+    pub stderr: BufReader<ChildStderr>,
+    pub greeting: String,
+}
+
+impl Ready {
+    pub fn start(command: &mut Command) -> Self {
+        let mut daemon = Daemon::start(command.stdout(Stdio::piped()).stderr(Stdio::piped()));
+        let (mut stderr, mut greeting) =
+            (BufReader::new(daemon.0.stderr.take().unwrap()), String::new());
+        stderr.read_line(&mut greeting).unwrap();
+        assert!(!greeting.is_empty() && !greeting.starts_with("error"), "{command:?}: {greeting}");
+        Self { daemon, stderr, greeting }
+    }
+
+    pub fn id(&self) -> u32 {
+        self.daemon.0.id()
+    }
+
+    pub fn lines(&mut self) -> impl Iterator<Item = String> {
+        BufReader::with_capacity(1, self.daemon.0.stdout.as_mut().unwrap())
+            .lines()
+            .map(Result::unwrap)
+    }
+
+    /// Ends it as Ctrl-C would, and gives the rest of its standard output.
+    pub fn interrupt(mut self) -> String {
+        stdout(Command::new("sh").args(["-c", &format!("kill -INT {}", self.id())]));
+        std::io::read_to_string(self.daemon.0.stdout.as_mut().unwrap()).unwrap()
+    }
+}
+
 impl Drop for Daemon {
     fn drop(&mut self) {
         self.0.kill().ok();
         self.0.wait().ok();
-    }
-}
-
-/// Waits for something that another process does. The limit only turns a hang into a failure.
-#[track_caller]
-pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(found) = look() {
-            return found;
-        }
-        assert!(began.elapsed() < Duration::from_secs(120), "waited in vain for {what}");
-        std::thread::sleep(Duration::from_millis(50));
     }
 }

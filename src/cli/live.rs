@@ -1,0 +1,124 @@
+//! `ringtap live`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+
+use super::analyze::Outputs;
+use super::input::{self, Options};
+use super::watch::{Audience, Watch};
+use super::{Verdict, output};
+use crate::capture::live::{Feed, InterfaceFeed, StreamFeed};
+use crate::capture::recorder::{Recorder, Rotation};
+use crate::monitor::Recording;
+use crate::ports::interfaces::Listening;
+use crate::units::{quantity, show};
+
+/// Watch an interface, or a capture stream, as it happens. It never transmits
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  ringtap live eth0
+  ringtap live eth0 --write cell.pcapng --rotate-size 100MB --keep 10
+  ssh plc-gateway tcpdump -U -w - not port 22 | ringtap live -
+
+Without a terminal, findings are printed as they arise. The report follows at the end.")]
+pub(super) struct Args {
+    /// An interface, or `-` for a pcap stream on standard input
+    source: String,
+    /// Stop after this time
+    #[arg(long, value_name = "TIME", value_parser = quantity::positive_duration)]
+    duration: Option<Duration>,
+    #[command(flatten)]
+    options: Options,
+    #[command(flatten)]
+    outputs: Outputs,
+    #[command(flatten)]
+    recording: RecordingOptions,
+    #[command(flatten)]
+    interface: InterfaceOptions,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Recording")]
+struct RecordingOptions {
+    /// Record every frame as pcapng
+    #[arg(long, short, value_name = "FILE")]
+    write: Option<PathBuf>,
+    /// Replace the file if it exists
+    #[arg(long, requires = "write")]
+    overwrite: bool,
+    /// Begin a new, numbered file at this size
+    #[arg(long, value_name = "SIZE", group = "rotation", requires = "write", value_parser = |text: &str| quantity::SIZE.parse(text))]
+    rotate_size: Option<u64>,
+    /// Begin a new, numbered file after this time
+    #[arg(long, value_name = "TIME", group = "rotation", requires = "write", value_parser = quantity::positive_duration)]
+    rotate_time: Option<Duration>,
+    /// Delete all but the last N files of this recording
+    #[arg(long, value_name = "N", requires = "rotation")]
+    keep: Option<std::num::NonZeroUsize>,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Interface", group = clap::ArgGroup::new("rotation").multiple(true))]
+struct InterfaceOptions {
+    /// Take only the frames that are addressed to this machine
+    #[arg(long)]
+    no_promiscuous: bool,
+    /// Capture through libpcap, in a build that has it
+    #[arg(long)]
+    libpcap: bool,
+    /// A capture filter as tcpdump takes it; implies --libpcap
+    #[arg(long, value_name = "FILTER")]
+    bpf: Option<String>,
+}
+
+impl Args {
+    pub fn run(self) -> Result<Verdict> {
+        let title =
+            if self.source == "-" { "standard input".into() } else { show::plain(&self.source) };
+        let (mut feed, settings) = (self.open()?, self.options.settings());
+        let (audience, zone) = (Audience::of_live(self.outputs.json), settings.zone.clone());
+        let recorder = self.recording.open()?;
+        if !matches!(audience, Audience::Screen(_)) {
+            output::status(format_args!("Listening on {title}."));
+        }
+        let last = Watch { title: &title, audience, settings, recorder, limit: self.duration }
+            .run(feed.as_mut())?;
+        let verdict = self.outputs.deliver(&last.report, &title, &zone)?;
+        Ok(if last.recording == Recording::Failed { Verdict::Failed } else { verdict })
+    }
+
+    fn open(&self) -> Result<Box<dyn Feed>> {
+        if self.source == "-" {
+            return Ok(Box::new(StreamFeed::new(input::open(&["-".into()])?)));
+        }
+        let InterfaceOptions { no_promiscuous, libpcap, bpf } = &self.interface;
+        let how = Listening {
+            promiscuous: !no_promiscuous,
+            through_libpcap: *libpcap,
+            filter: bpf.clone(),
+        };
+        let is_file = std::path::Path::new(&self.source).is_file();
+        let feed = InterfaceFeed::open(&self.source, how).with_context(|| match is_file {
+            true => format!("{} is a file, which `ringtap view` opens", self.source),
+            false => format!("cannot capture on {}", self.source),
+        });
+        Ok(Box::new(feed?))
+    }
+}
+
+impl RecordingOptions {
+    fn open(&self) -> Result<Option<Recorder>> {
+        let rotation = Rotation {
+            bytes: self.rotate_size,
+            time: self.rotate_time,
+            keep: self.keep.map(usize::from),
+        };
+        let open = |path: &PathBuf| {
+            Recorder::create(path, rotation, self.overwrite)
+                .with_context(|| format!("cannot record to {}", path.display()))
+        };
+        self.write.as_ref().map(open).transpose()
+    }
+}

@@ -1,0 +1,124 @@
+//! Runs a feed beside the terminal interface, or without a terminal beside a running commentary.
+
+use std::collections::HashSet;
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use signal_hook::consts::TERM_SIGNALS;
+
+use super::output;
+use crate::analysis::Settings;
+use crate::capture::live::Feed;
+use crate::capture::recorder::Recorder;
+use crate::monitor::{Board, Monitor, Phase, Retention, Snapshot};
+use crate::report::analysis;
+use crate::report::page::Page;
+use crate::tui;
+
+/// Who is told what happens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Audience {
+    Screen(Retention),
+    /// Findings are printed as they arise.
+    Log,
+    Nobody,
+}
+
+impl Audience {
+    pub fn of_live(is_json: bool) -> Self {
+        match (is_json, io::stdout().is_terminal()) {
+            (true, _) => Self::Nobody,
+            (_, true) => Self::Screen(Retention::Recent),
+            _ => Self::Log,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Watch<'a> {
+    pub title: &'a str,
+    pub audience: Audience,
+    pub settings: Settings,
+    pub recorder: Option<Recorder>,
+    pub limit: Option<Duration>,
+}
+
+/// A flag that Ctrl-C, SIGTERM and a lost terminal set, so that work can end in good order.
+pub(super) fn stop_flag() -> Result<Arc<AtomicBool>> {
+    let flag = Arc::<AtomicBool>::default();
+    #[cfg(unix)]
+    let hang_up = Some(signal_hook::consts::SIGHUP);
+    #[cfg(not(unix))]
+    let hang_up = None;
+    for signal in TERM_SIGNALS.iter().copied().chain(hang_up) {
+        signal_hook::flag::register(signal, Arc::clone(&flag))?;
+    }
+    Ok(flag)
+}
+
+/// Asks for a stop when its thread ends in any way.
+struct StopOnExit<'a>(&'a Board);
+
+impl Drop for StopOnExit<'_> {
+    fn drop(&mut self) {
+        self.0.request_stop();
+    }
+}
+
+impl Watch<'_> {
+    /// Gives the last snapshot.
+    pub fn run(self, feed: &mut dyn Feed) -> Result<Arc<Snapshot>> {
+        let retention = if let Audience::Screen(retention) = self.audience {
+            retention
+        } else {
+            Retention::None
+        };
+        let (board, zone) = (&Board::new(retention, stop_flag()?), self.settings.zone.clone());
+        thread::scope(|scope| {
+            let watcher = scope.spawn(move || {
+                let _stop = (self.audience != Audience::Nobody).then(|| StopOnExit(board));
+                match self.audience {
+                    Audience::Screen(_) => {
+                        tui::run(board, self.title, zone).context("cannot use the terminal")
+                    }
+                    Audience::Log => log(board),
+                    Audience::Nobody => Ok(()),
+                }
+            });
+            let stop = StopOnExit(board);
+            let followed = Monitor::new(board, self.settings, self.recorder).run(feed, self.limit);
+            // What has been read stays on the screen until the user quits, unless a time was set.
+            let _stop = (followed.is_ok() && self.limit.is_none()).then_some(stop);
+            let watched = watcher.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            followed.with_context(|| self.title.to_owned()).and(watched)
+        })?;
+        Ok(board.snapshot())
+    }
+}
+
+/// Prints each finding when it is new, and again when it gets worse.
+fn log(board: &Board) -> Result<()> {
+    let (mut told, mut was_waiting) = (HashSet::new(), false);
+    loop {
+        let (snapshot, mut page) = (board.snapshot(), Page::new(output::layout(true)));
+        if snapshot.phase == Phase::Ended || board.is_stopping() {
+            return Ok(());
+        }
+        for finding in &snapshot.report.findings {
+            if told.insert((finding.code, finding.subject.clone(), finding.severity)) {
+                analysis::finding(&mut page, finding, Some(&finding.advice));
+            }
+        }
+        if std::mem::replace(&mut was_waiting, snapshot.phase == Phase::Waiting)
+            && snapshot.phase == Phase::Live
+        {
+            page.paragraph(anstyle::Style::new(), "The source is back, and the capture goes on.");
+        }
+        output::print(&page.into_text())?;
+        thread::sleep(Duration::from_millis(100));
+    }
+}

@@ -1,0 +1,208 @@
+//! Runs the analysis on a live feed, and publishes snapshots for whoever is watching. Nothing
+//! here waits for a watcher, so a slow terminal cannot slow the capture.
+
+mod history;
+mod spool;
+
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+pub(crate) use history::{History, Pages, Retention};
+
+use crate::Timestamp;
+use crate::analysis::trends::Trends;
+use crate::analysis::{Analyzer, Message, Report, Settings, codes};
+use crate::capture::Frame;
+use crate::capture::live::{Feed, News};
+use crate::capture::recorder::Recorder;
+
+const PUBLISH_EVERY: Duration = Duration::from_millis(250);
+/// When only time passes, there is less to tell.
+const PUBLISH_IDLE: Duration = Duration::from_secs(1);
+const FLUSH_EVERY: Duration = Duration::from_millis(250);
+
+/// The state of the analysis at one moment.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Snapshot {
+    pub report: Report,
+    pub trends: Trends,
+    pub phase: Phase,
+    /// By the capture's clock.
+    pub now: Timestamp,
+    /// How many messages there have been.
+    pub messages: u64,
+    pub recording: Recording,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) enum Phase {
+    #[default]
+    Live,
+    /// This share of a file.
+    Reading(f64),
+    /// The source is gone for now.
+    Waiting,
+    Ended,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Recording {
+    #[default]
+    Off,
+    On,
+    Failed,
+}
+
+/// What the monitor shares with its watchers.
+#[derive(Debug)]
+pub(crate) struct Board {
+    snapshot: Mutex<Arc<Snapshot>>,
+    pub history: Arc<History>,
+    /// Set by a signal, or by a watcher that is done.
+    pub stop: Arc<AtomicBool>,
+}
+
+/// A panic elsewhere leaves the data as usable as before.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Board {
+    pub fn new(retention: Retention, stop: Arc<AtomicBool>) -> Self {
+        Self { snapshot: Mutex::default(), history: Arc::new(History::new(retention)), stop }
+    }
+
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        Arc::clone(&lock(&self.snapshot))
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    pub fn request_stop(&self) {
+        self.stop.store(true, Ordering::Relaxed);
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Monitor<'a> {
+    board: &'a Board,
+    analyzer: Analyzer,
+    recorder: Option<Recorder>,
+    state: Snapshot,
+    has_news: bool,
+}
+
+impl<'a> Monitor<'a> {
+    pub fn new(board: &'a Board, settings: Settings, recorder: Option<Recorder>) -> Self {
+        let recording = if recorder.is_some() { Recording::On } else { Recording::Off };
+        Self {
+            board,
+            analyzer: Analyzer::new(settings),
+            recorder,
+            state: Snapshot { recording, ..Snapshot::default() },
+            has_news: true,
+        }
+    }
+
+    /// Runs until the feed ends, `limit` is over or a stop is asked for. The last snapshot is
+    /// published and the recording is whole, even if the feed fails.
+    pub fn run(mut self, feed: &mut dyn Feed, limit: Option<Duration>) -> io::Result<()> {
+        let outcome = self.follow(feed, limit);
+        self.analyzer.flush_to(&mut |message| keep(message, &mut self.state, self.board));
+        self.record(Recorder::flush);
+        self.state.phase = Phase::Ended;
+        self.publish();
+        outcome
+    }
+
+    fn follow(&mut self, feed: &mut dyn Feed, limit: Option<Duration>) -> io::Result<()> {
+        let began = Instant::now();
+        let (mut flushed, mut published, mut cost) = (began, None::<Instant>, Duration::ZERO);
+        while self.state.phase != Phase::Ended {
+            if self.board.is_stopping() || limit.is_some_and(|limit| began.elapsed() >= limit) {
+                let news = feed.drain(&mut |frame| self.frame(frame))?;
+                news.into_iter().for_each(|news| self.hear(news));
+                break;
+            }
+            let news = feed.poll(&mut |frame| self.frame(frame))?;
+            news.into_iter().for_each(|news| self.hear(news));
+            if flushed.elapsed() >= FLUSH_EVERY {
+                flushed = Instant::now();
+                self.record(Recorder::flush);
+            }
+            // The report of a large plant takes a while, and gets only a small share of the time.
+            let pause = if self.has_news {
+                PUBLISH_EVERY.max(cost * 10)
+            } else {
+                PUBLISH_IDLE.max(cost * 100)
+            };
+            if published.is_none_or(|published| published.elapsed() >= pause) {
+                let before = Instant::now();
+                self.publish();
+                (published, cost) = (Some(Instant::now()), before.elapsed());
+            }
+        }
+        Ok(())
+    }
+
+    fn frame(&mut self, frame: &Frame<'_>) {
+        self.record(|recorder| recorder.write(frame));
+        self.analyzer.push_to(frame, &mut |message| keep(message, &mut self.state, self.board));
+        if let Some(time) = frame.time {
+            self.state.now = time;
+            self.state.trends.traffic.add(time, 1);
+        }
+        self.has_news = true;
+    }
+
+    fn hear(&mut self, news: News) {
+        match news {
+            News::Quiet(now) => {
+                self.state.now = self.state.now.max(now);
+                self.state.trends.traffic.add(now, 0);
+                self.analyzer
+                    .wait_until(now, &mut |message| keep(message, &mut self.state, self.board));
+            }
+            News::Dropped(count) => self.analyzer.note_drops(count),
+            News::Lost(what) => {
+                self.analyzer.note(&codes::CAPTURE_INTERRUPTED, what);
+                (self.state.phase, self.has_news) = (Phase::Waiting, true);
+            }
+            News::Back => (self.state.phase, self.has_news) = (Phase::Live, true),
+            News::Progress(share) => self.state.phase = Phase::Reading(share),
+            News::Ended(damage) => {
+                damage.iter().for_each(|damage| self.analyzer.note_damage(damage));
+                self.state.phase = Phase::Ended;
+            }
+        }
+    }
+
+    /// A recording that fails is given up, and the analysis goes on.
+    fn record(&mut self, step: impl FnOnce(&mut Recorder) -> io::Result<()>) {
+        if let Some(recorder) = &mut self.recorder
+            && let Err(error) = step(recorder)
+        {
+            let what = format!("Recording to {} stopped: {error}", recorder.current().display());
+            self.analyzer.note(&codes::CAPTURE_WRITE_FAILED, what);
+            (self.recorder, self.state.recording, self.has_news) = (None, Recording::Failed, true);
+        }
+    }
+
+    fn publish(&mut self) {
+        let snapshot = Arc::new(Snapshot { report: self.analyzer.report(), ..self.state.clone() });
+        *lock(&self.board.snapshot) = snapshot;
+        self.has_news = false;
+    }
+}
+
+fn keep(message: &Message<'_>, state: &mut Snapshot, board: &Board) {
+    if board.history.is_kept() {
+        state.trends.message(message);
+        board.history.push(message);
+    }
+    state.messages += 1;
+}

@@ -1,0 +1,37 @@
+//! The operating system's side of networks and ports. All `unsafe` code lives here.
+
+pub(crate) mod interfaces;
+#[cfg(feature = "libpcap")]
+pub(crate) mod libpcap;
+#[cfg(target_os = "linux")]
+pub(crate) mod packet_ring;
+
+use std::io;
+use std::time::{Duration, SystemTime};
+
+use crate::Timestamp;
+
+/// A frame as the kernel hands it over.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sighted<'a> {
+    pub time: Timestamp,
+    /// A `LINKTYPE_` number.
+    pub link: u16,
+    pub bytes: &'a [u8],
+    pub wire_len: u32,
+}
+
+/// A way to see the frames on one interface. It never transmits.
+pub(crate) trait Sniffer {
+    /// Waits up to about `patience` for frames, and hands over some.
+    fn receive(&mut self, patience: Duration, each: &mut dyn FnMut(Sighted<'_>)) -> io::Result<()>;
+
+    /// Frames that the kernel had no room for since the last call.
+    fn take_drops(&mut self) -> u64;
+}
+
+/// The clock that the kernel stamps frames with.
+pub(crate) fn wall_clock() -> Timestamp {
+    Timestamp::default()
+        + SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default()
+}

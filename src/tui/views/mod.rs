@@ -1,0 +1,140 @@
+//! The frame around every view: status, tabs and key hints.
+
+pub(super) mod devices;
+mod exchanges;
+mod help;
+mod messages;
+mod overview;
+mod ring;
+mod values;
+
+use ratatui::Frame;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::text::{Line, Span};
+
+use super::app::{App, Tab};
+use super::theme;
+use crate::analysis::{Report, Severity};
+use crate::monitor::{Phase, Recording};
+use crate::units::show;
+
+pub(super) fn draw(frame: &mut Frame<'_>, app: &mut App) {
+    let [status, tabs, body, footer] =
+        Layout::vertical([Length(1), Length(1), Fill(1), Length(1)]).areas(frame.area());
+    draw_status(frame, status, app);
+    draw_tabs(frame, tabs, app.tab);
+    match app.tab {
+        _ if app.shows_help => help::draw(frame, body),
+        Tab::Overview => overview::draw(frame, body, app),
+        Tab::Devices => devices::draw(frame, body, app),
+        Tab::Messages => messages::draw(frame, body, app),
+        Tab::Values => values::draw(frame, body, app),
+        Tab::Exchanges => exchanges::draw(frame, body, app),
+        Tab::Ring => ring::draw(frame, body, app),
+    }
+    draw_footer(frame, footer, app);
+}
+
+fn draw_status(frame: &mut Frame<'_>, area: Rect, app: &App) {
+    let (snapshot, capture) = (&app.snapshot, &app.snapshot.report.capture);
+    let phase = match snapshot.phase {
+        _ if app.is_paused => Span::styled("PAUSED", theme::DOUBTFUL),
+        Phase::Live => Span::styled("live", theme::GOOD),
+        Phase::Reading(share) => {
+            Span::styled(format!("reading {:.0}%", share * 100.0), theme::DOUBTFUL)
+        }
+        Phase::Waiting => Span::styled("SOURCE DOWN", theme::BAD),
+        Phase::Ended => Span::raw(show::millis(capture.duration_s * 1e3)),
+    };
+    let recording = match snapshot.recording {
+        Recording::Off => None,
+        Recording::On => Some(Span::raw("recording")),
+        Recording::Failed => Some(Span::styled("RECORDING FAILED", theme::BAD)),
+    };
+    let drop_style = if capture.dropped > 0 { theme::BAD } else { theme::PLAIN };
+    let dropped = (capture.dropped > 0 || snapshot.phase == Phase::Live)
+        .then(|| Span::styled(format!("{} dropped", show::count(capture.dropped)), drop_style));
+    let parts = [
+        Some(phase),
+        Some(show::counted(capture.frames, "frame").into()),
+        dropped,
+        recording,
+        Some(verdict(&snapshot.report)),
+    ];
+    let right = Line::from_iter(parts.into_iter().flatten().flat_map(|part| ["  ".into(), part]));
+    let [left_area, right_area] =
+        Layout::horizontal([Fill(1), Length(right.width() as u16)]).areas(area);
+    frame.render_widget(Line::styled(app.title.as_str(), theme::STRONG), left_area);
+    frame.render_widget(right, right_area);
+}
+
+fn verdict(report: &Report) -> Span<'static> {
+    let count = |severity| {
+        report.findings.iter().filter(|finding| finding.severity == severity).count() as u64
+    };
+    let faults =
+        [Severity::Error, Severity::Warning].into_iter().filter(|&severity| count(severity) > 0);
+    match show::list(faults.map(|severity| show::counted(count(severity), severity.name())), 2) {
+        none if none.is_empty() => Span::styled("no faults", theme::GOOD),
+        faults => Span::styled(faults, theme::severity(report.worst())),
+    }
+}
+
+fn draw_tabs(frame: &mut Frame<'_>, area: Rect, current: Tab) {
+    let names = ["Overview", "Devices", "Messages", "Values", "EGD", "Ring"];
+    let tabs = Tab::ALL.into_iter().zip(names).map(|(tab, name)| {
+        Span::styled(
+            format!(" {} {name} ", tab as usize + 1),
+            if tab == current { theme::SELECTED } else { theme::PLAIN },
+        )
+    });
+    frame.render_widget(Line::from_iter(tabs), area);
+}
+
+fn draw_footer(frame: &mut Frame<'_>, area: Rect, app: &App) {
+    let notice = app.browser.notice.as_deref().map(|notice| Line::styled(notice, theme::DOUBTFUL));
+    if let Some(prompt) = &app.prompt {
+        // A mistake is shown above the line, which stays there to be corrected.
+        if let Some(notice) = notice {
+            let above = Rect { y: area.y.saturating_sub(1), ..area };
+            frame.render_widget(ratatui::widgets::Clear, above);
+            frame.render_widget(notice, above);
+        }
+        let label = if prompt.is_filter { "filter: " } else { "search: " };
+        let hidden =
+            (label.len() + prompt.text.chars().count() + 1).saturating_sub(area.width.into());
+        let line = Line::from(vec![
+            Span::styled(label, theme::STRONG),
+            prompt.text.chars().skip(hidden).collect::<String>().into(),
+        ]);
+        frame.set_cursor_position((area.x.saturating_add(line.width() as u16), area.y));
+        return frame.render_widget(line, area);
+    }
+    let own: &[(&str, &str)] = match app.tab {
+        _ if app.shows_help => {
+            return frame.render_widget(super::widgets::hints([("any key", "back")]), area);
+        }
+        Tab::Overview | Tab::Ring => &[("↑↓", "select"), ("Enter", "go to its frame")],
+        Tab::Devices => &[("↑↓", "select"), ("Enter", "messages"), ("s", "sort"), ("S", "reverse")],
+        Tab::Messages if app.field.is_some() => {
+            &[("↑↓", "field"), ("Esc", "back to the list"), ("r", "request/reply")]
+        }
+        Tab::Messages => {
+            &[("Enter", "fields"), ("f", "filter"), ("/", "search"), ("r", "request/reply")]
+        }
+        Tab::Values | Tab::Exchanges => &[("↑↓", "select"), ("Enter", "messages")],
+    };
+    let hints = [("?", "help"), ("q", "quit")].iter().chain(own).chain(&[("Space", "pause")]);
+    frame.render_widget(notice.unwrap_or_else(|| super::widgets::hints(hints.copied())), area);
+}
+
+/// The worst finding about a subject.
+fn health(report: &Report, subjects: &[String]) -> Option<Severity> {
+    let about = report.findings.iter().filter(|finding| subjects.contains(&finding.subject));
+    about.map(|finding| finding.severity).max().filter(|&severity| severity > Severity::Info)
+}
+
+fn health_word(health: Option<Severity>) -> String {
+    health.map_or("ok", Severity::name).into()
+}

@@ -1,0 +1,134 @@
+//! Is the cell healthy? Findings, traffic, rings and each device at a glance.
+
+use std::cmp::Reverse;
+
+use ratatui::Frame;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::text::{Line, Span};
+use ratatui::widgets::Sparkline;
+
+use super::{devices, exchanges, health_word};
+use crate::analysis::Report;
+use crate::monitor::{Phase, Snapshot};
+use crate::report::analysis::ring_states;
+use crate::report::columns::Column;
+use crate::tui::app::App;
+use crate::tui::theme;
+use crate::tui::widgets::{prose, section, table};
+use crate::units::show;
+
+pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
+    let (row, report) = (app.row(), &app.snapshot.report);
+    let rings: Vec<Line<'_>> = ring_states(report).take(3).map(Line::from).collect();
+    let ring_height = if rings.is_empty() { 0 } else { rings.len() as u16 + 1 };
+    let list_height = (report.findings.len() as u16 + 2).min(area.height * 2 / 7);
+    let detail_height = if row.is_some() { if area.width < 120 { 5 } else { 4 } } else { 0 };
+    let heights = [
+        Length(list_height),
+        Length(detail_height),
+        Length(ring_height),
+        Fill(1),
+        Length(area.height / 11 + 1),
+    ];
+    let [list, detail, ring, units, rate] = Layout::vertical(heights).areas(area);
+
+    let list = section(frame, list, "Findings");
+    match row.map(|row| &report.findings[row]) {
+        Some(finding) => {
+            table(
+                frame,
+                list,
+                [Column::text("SEVERITY"), Column::text("SINCE").spare(1), Column::text("WHAT")],
+                (report.findings.len(), row),
+                |at| {
+                    let finding = &report.findings[at];
+                    let cells = [
+                        finding.severity.name().into(),
+                        finding.first_time.format(&app.zone, "%H:%M:%S"),
+                        finding.message.clone(),
+                    ];
+                    (theme::severity(Some(finding.severity)), cells)
+                },
+            );
+            let detail = section(frame, detail, finding.code);
+            prose(
+                frame,
+                detail,
+                vec![
+                    Line::from(finding.message.as_str()),
+                    Line::styled(finding.advice.as_str(), theme::STRONG),
+                ],
+            );
+        }
+        None if report.capture.frames == 0 => prose(frame, list, "No frame has come yet."),
+        None => prose(frame, list, Span::styled("No faults found.", theme::GOOD)),
+    }
+    let ring = section(frame, ring, "Ring");
+    frame.render_widget(ratatui::widgets::Paragraph::new(rings), ring);
+    draw_units(frame, units, report);
+    draw_rate(frame, rate, &app.snapshot);
+}
+
+/// A grid, the worst first.
+fn draw_units(frame: &mut Frame<'_>, area: Rect, report: &Report) {
+    let units = report.modbus.conversations.iter().map(|talk| {
+        (devices::health_of(report, talk), format!("{} unit {}", talk.server, talk.unit))
+    });
+    let exchanges = report
+        .egd
+        .exchanges
+        .iter()
+        .map(|it| (exchanges::health_of(report, it), exchanges::name(it)));
+    let mut all: Vec<_> = units.chain(exchanges).collect();
+    all.dedup();
+    all.sort_by_key(|&(health, _)| Reverse(health));
+    let width = all.iter().map(|(_, name)| name.len()).max().unwrap_or(0) + 2;
+    let across = (usize::from(area.width) / (width + 8)).max(1);
+    let hidden = all.len().saturating_sub(across * usize::from(area.height.saturating_sub(1)));
+    let area = section(
+        frame,
+        area,
+        &if hidden > 0 { format!("Devices ({hidden} more)") } else { "Devices".into() },
+    );
+    if all.is_empty() {
+        let seen = show::list(report.protocols.iter().map(|share| &share.name), 8);
+        let others = if seen.is_empty() { seen } else { format!(" The traffic is {seen}.") };
+        return prose(frame, area, format!("No Modbus or EGD has been seen.{others}"));
+    }
+    let lines = all.chunks(across).take(area.height.into()).map(|row| {
+        Line::from_iter(row.iter().flat_map(|(health, name)| {
+            [
+                Span::styled(format!("{:8}", health_word(*health)), theme::severity(*health)),
+                format!("{name:width$}").into(),
+            ]
+        }))
+    });
+    frame.render_widget(ratatui::widgets::Paragraph::new(Vec::from_iter(lines)), area);
+}
+
+/// A live capture shows its latest bars, and a file all of itself.
+fn draw_rate(frame: &mut Frame<'_>, area: Rect, snapshot: &Snapshot) {
+    let (traffic, width) = (&snapshot.trends.traffic, usize::from(area.width.max(1)));
+    let is_live = matches!(snapshot.phase, Phase::Live | Phase::Waiting);
+    // The last bar is still filling.
+    let whole =
+        &traffic.bars[..traffic.bars.len().saturating_sub(1).max(traffic.bars.len().min(1))];
+    let shown = if is_live { &whole[whole.len().saturating_sub(width)..] } else { whole };
+    let seconds = traffic.bar_length().as_secs();
+    let rates = shown
+        .chunks(shown.len().div_ceil(width).max(1))
+        .map(|bars| bars.iter().sum::<u64>().div_ceil(seconds * bars.len() as u64));
+    let rates: Vec<u64> = rates.collect();
+    let [last, peak] =
+        [rates.last(), rates.iter().max()].map(|rate| show::count(rate.copied().unwrap_or(0)));
+    let title = if is_live {
+        format!("Traffic: {last} frames/s, peak {peak}")
+    } else {
+        format!("Traffic: up to {peak} frames/s")
+    };
+    let columns = if is_live || rates.is_empty() { rates.len() } else { width };
+    let stretched = (0..columns).map(|column| rates[column * rates.len() / columns]);
+    let area = section(frame, area, &title);
+    frame.render_widget(Sparkline::default().data(stretched).style(theme::CHART), area);
+}
