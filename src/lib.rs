@@ -9,6 +9,7 @@ pub mod capture;
 pub mod cli;
 pub mod sim;
 
+mod map;
 mod monitor;
 mod ports;
 mod report;

@@ -7,6 +7,7 @@ mod support;
 mod analyze;
 mod live;
 mod measure;
+mod modbus;
 mod sim;
 
 use std::path::Path;
@@ -19,6 +20,8 @@ const COMPARISONS: &[(&str, Comparison)] = &[
     ("analyze", analyze::against_tshark),
     ("live", live::against_tcpdump),
     ("idle", live::idle_screen),
+    ("modbus", modbus::against_libmodbus),
+    ("pty", modbus::over_a_pty),
     ("sim", sim::against_ns3),
     ("plant", sim::large_plant),
 ];

@@ -12,11 +12,14 @@ use super::findings::{Subject, Tally};
 use super::hosts::Hosts;
 use super::modbus::{Side, Tracker};
 use super::ring::{Rings, Sighting};
+use super::serial::Lines;
 use super::storm::Storm;
 use super::traffic::{Class, Talker, Traffic};
-use super::{Journal, Message, Protocol, Report, Settings, Sink, Stamp, codes, limits, report};
+use super::{
+    Journal, Message, Protocol, Report, Settings, Sink, Stamp, codes, limits, points, report,
+};
 use crate::Timestamp;
-use crate::capture::{Damage, Frame, LinkType};
+use crate::capture::{Damage, Frame, LinkType, Record};
 use crate::units::show;
 
 /// The version of the JSON reports.
@@ -57,12 +60,13 @@ pub struct Analyzer {
     modbus: Tracker,
     egd: Egd,
     rings: Rings,
+    lines: Lines,
 }
 
 impl Analyzer {
     pub fn new(settings: Settings) -> Self {
         Self {
-            journal: Journal { settings, findings: Default::default(), pauses: Default::default() },
+            journal: Journal::new(settings),
             last: Stamp::default(),
             span: None,
             bytes: 0,
@@ -76,6 +80,7 @@ impl Analyzer {
             modbus: Tracker::new(),
             egd: Egd::new(),
             rings: Rings::new(),
+            lines: Lines::new(),
         }
     }
 
@@ -131,7 +136,7 @@ impl Analyzer {
         let class = match &message {
             Some(message) => {
                 self.message(message, packet, frame);
-                sink(message);
+                self.journal.publish(message, sink);
                 Class::of_protocol(message.head.protocol)
             }
             None => self.packet(packet, sink),
@@ -252,6 +257,9 @@ impl Analyzer {
 
     /// A record that is not a network packet.
     fn record(&mut self, frame: &Frame<'_>, sink: &mut Sink<'_>) -> Class {
+        if let Some(record) = Record::parse(frame.bytes).filter(|_| frame.link == LinkType::BENCH) {
+            return self.bench(record, frame.interface, sink);
+        }
         let (side, bytes) = match (frame.link, Rtac::parse(frame.bytes)) {
             (LinkType::SERIAL, _) => (Side::A, frame.bytes),
             (LinkType::RTAC_SERIAL, Ok(Rtac { event: Rtac::SENT, data, .. })) => (Side::A, data),
@@ -269,7 +277,41 @@ impl Analyzer {
                 return Class::Link(link);
             }
         };
+        self.lines.bytes(frame.interface, bytes.len());
         self.modbus.serial(frame.interface, side, bytes, self.last, &mut self.journal, sink);
+        Class::Serial
+    }
+
+    fn bench(&mut self, record: Record, interface: u32, sink: &mut Sink<'_>) -> Class {
+        let (stamp, journal) = (self.last, &mut self.journal);
+        match record {
+            Record::Port(uart, errors) => {
+                let line = self.lines.line(interface, uart, stamp, &mut journal.findings);
+                line.into_iter().for_each(|line| line.note_errors(errors, stamp));
+            }
+            Record::Burst { uart, inverted, characters } => {
+                let Some(line) = self.lines.line(interface, uart, stamp, &mut journal.findings)
+                else {
+                    return Class::Serial;
+                };
+                line.inverted = Some(inverted);
+                // One by one, so that a message has the time of its own last character.
+                for character in characters {
+                    let Some(stamp) = line.character(character, stamp.frame) else { continue };
+                    self.modbus.serial(
+                        interface,
+                        Side::A,
+                        &[character.byte],
+                        stamp,
+                        journal,
+                        &mut |message| {
+                            line.time(message);
+                            sink(message);
+                        },
+                    );
+                }
+            }
+        }
         Class::Serial
     }
 
@@ -309,7 +351,9 @@ impl Analyzer {
         );
         let modbus = self.modbus.report(now, &mut journal);
         let egd = self.egd.report(now, &mut journal);
-        let Journal { settings, mut findings, pauses } = journal;
+        let Journal { settings, mut findings, pauses, points } = journal;
+        points::check_map(&settings.map, &modbus, &mut findings);
+        let serial = self.lines.report(now.since(first), &mut findings);
         let ring = self.rings.report(&self.hosts, &mut findings);
         Report {
             format: FORMAT,
@@ -326,6 +370,8 @@ impl Analyzer {
             modbus,
             egd,
             ring,
+            serial,
+            points: points.report(&settings.map),
             devices: self.traffic.devices(&self.hosts),
             protocols: self.traffic.protocols(),
         }

@@ -113,6 +113,22 @@ codes! {
     MODBUS_BAD_CHECKSUM "modbus-bad-checksum" Warning "frame"
         "Check termination, bias, shield and ground, and that no two devices share an address.";
 
+    SERIAL_SETTINGS "serial-settings" Error "character"
+        "`ringtap live PORT --search` tries the usual settings. If none fits, swap A and B.";
+    SERIAL_ERRORS "serial-errors" Warning "character"
+        "Check termination, bias, shield and ground. Overruns mean that this machine was too slow.";
+    SERIAL_CHARACTER_GAP "serial-character-gap" Warning "frame"
+        "A strict receiver drops such a frame. The sender feeds its UART too slowly.";
+    SERIAL_FRAME_GAP "serial-frame-gap" Info "frame"
+        "A strict receiver takes the two for one. If requests go unanswered, set a delay in the \
+         sender.";
+    MAP_CUT_VALUE "map-cut-value" Warning "request"
+        "The client gets half a value, or two halves from different moments. Correct the request's \
+         range, or the map.";
+    MAP_OFF_BY_ONE "map-off-by-one" Warning "time"
+        "Manuals often count from 1, and the wire counts from 0. Either the map or the client has \
+         every value one place off.";
+
     EGD_LOSS "egd-loss" Warning "sample"
         "Look for an overloaded or failing switch port on the way, or a recorder that drops frames.";
     EGD_REORDERED "egd-reordered" Warning "sample"

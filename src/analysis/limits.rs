@@ -44,6 +44,7 @@ pub(super) const LINES: Limit = limit("serial lines", 256, "later ones are only 
 pub(super) const CONVERSATIONS: Limit =
     limit("Modbus conversations", 16_384, "later ones are added up as `unknown`");
 pub(super) const POLLS: Limit = limit("polls", 32_768, "later ones have no period");
+pub(super) const POINTS: Limit = limit("mapped values", 100_000, "later ones are not listed");
 pub(super) const EXCHANGES: Limit = limit("EGD exchanges", 8192, "later ones are only counted");
 pub(super) const TALKERS: Limit =
     limit("pairs of talker and protocol", 65_536, "later ones are added up as `unknown`");

@@ -5,8 +5,11 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use serde::Serialize;
 
-use super::{Finding, Node, Severity};
+use super::trends::Origin;
+use super::{Finding, Node, Severity, Stamp};
 use crate::Timestamp;
+use crate::map::Value;
+use crate::units::uart::LineErrors;
 use crate::units::{Spread, show};
 
 /// Findings and statistics. It serialises to the JSON that `ringtap analyze --json` prints.
@@ -18,6 +21,8 @@ pub struct Report {
     pub(crate) modbus: Modbus,
     pub(crate) egd: Egd,
     pub(crate) ring: Ring,
+    pub(crate) serial: Vec<Line>,
+    pub(crate) points: Vec<Point>,
     pub(crate) outages: Vec<Outage>,
     pub(crate) devices: Vec<Device>,
     pub(crate) protocols: Vec<ProtocolShare>,
@@ -110,6 +115,8 @@ pub(crate) struct Poll {
     pub address: Option<u16>,
     pub quantity: Option<u16>,
     pub count: u64,
+    #[serde(skip)]
+    pub first: Stamp,
     /// False for a request that comes in bursts or on demand.
     pub periodic: bool,
     pub period_ms: Option<Spread>,
@@ -252,4 +259,58 @@ pub(crate) struct ProtocolShare {
     pub name: String,
     pub frames: u64,
     pub bytes: u64,
+}
+
+/// A serial line whose settings are known.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Line {
+    pub name: Node,
+    pub baud: u32,
+    pub framing: String,
+    /// This and the figures on silence need a logic trace.
+    pub inverted: Option<bool>,
+    pub characters: u64,
+    #[serde(flatten)]
+    pub errors: LineErrors,
+    /// The share of the time in which it carried characters.
+    pub load: f64,
+    /// From the end of a request to the start of its reply.
+    pub turnaround_us: Option<Spread>,
+    /// Frames that break the rule of 1.5 characters.
+    pub character_gaps: Option<u64>,
+    /// Frames that break the rule of 3.5 characters.
+    pub short_frame_gaps: Option<u64>,
+}
+
+/// A mapped value of one device.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Point {
+    pub name: String,
+    pub source: String,
+    pub units: String,
+    /// The last.
+    pub value: Value,
+    pub last_time: Timestamp,
+    pub count: u64,
+    pub min: Option<f64>,
+    pub mean: Option<f64>,
+    pub max: Option<f64>,
+    /// Where it begins.
+    #[serde(skip)]
+    pub word: (Origin, u16),
+    pub trend: Vec<Slice>,
+}
+
+/// The range of a value in a run of samples.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Slice {
+    pub time: Timestamp,
+    pub min: f64,
+    pub max: f64,
+}
+
+impl Slice {
+    pub fn joined(self, later: Self) -> Self {
+        Self { min: self.min.min(later.min), max: self.max.max(later.max), ..self }
+    }
 }

@@ -8,17 +8,19 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use super::logic::{Hints, Trace};
 use super::source::{Fault, Source, Stream};
 use super::{Frame, compression, pcap, pcapng};
 use crate::Timestamp;
 use crate::units::show;
 
-/// pcap and pcapng files, plain or compressed, in the order of their first frames.
+/// pcap and pcapng files and logic traces, plain or compressed, in the order of their first frames.
 #[derive(Debug)]
 pub struct Capture {
     parts: Vec<Part>,
     size: Option<u64>,
     progress: Progress,
+    hints: Hints,
 }
 
 /// A file that cannot be read at all.
@@ -82,7 +84,12 @@ impl fmt::Debug for Content {
 impl Capture {
     /// Opens `paths`, where `-` is standard input.
     pub fn open<P: AsRef<Path>>(paths: &[P]) -> Result<Self, OpenError> {
-        let mut capture = Self { parts: Vec::new(), size: Some(0), progress: Progress::default() };
+        Self::open_with(paths, Hints::default())
+    }
+
+    pub(crate) fn open_with<P: AsRef<Path>>(paths: &[P], hints: Hints) -> Result<Self, OpenError> {
+        let mut capture =
+            Self { parts: Vec::new(), size: Some(0), progress: Progress::default(), hints };
         for path in paths {
             capture.add(path.as_ref(), paths.len() > 1)?;
         }
@@ -92,12 +99,17 @@ impl Capture {
 
     /// Opens a stream, which messages call `name`.
     pub fn from_reader(name: &str, reader: impl Read + Send + 'static) -> Result<Self, OpenError> {
-        let progress = Progress::default();
-        let opened = Opened::new(Box::new(reader), &progress);
+        let (progress, hints) = (Progress::default(), Hints::default());
+        let opened = Opened::new(Box::new(reader), &progress, &hints);
         let name = show::plain(name);
         let content =
             Content::Open(opened.map_err(|cause| OpenError { name: name.clone(), cause })?);
-        Ok(Self { parts: vec![Part { name, first_time: None, content }], size: None, progress })
+        Ok(Self {
+            parts: vec![Part { name, first_time: None, content }],
+            size: None,
+            progress,
+            hints,
+        })
     }
 
     fn add(&mut self, path: &Path, in_set: bool) -> Result<(), OpenError> {
@@ -110,14 +122,18 @@ impl Capture {
             // A recorder that has just rotated leaves an empty last file.
             Some(file) if in_set && file.len() == 0 => (None, Content::Closed(path.into())),
             Some(_) if in_set => {
-                let opened = Opened::file(path, &Progress::default()).map_err(refuse)?;
+                let opened =
+                    Opened::file(path, &Progress::default(), &self.hints).map_err(refuse)?;
                 (opened.first_time(), Content::Closed(path.into()))
             }
             _ if is_stdin => {
-                let opened = Opened::new(Box::new(io::stdin()), &self.progress);
+                let opened = Opened::new(Box::new(io::stdin()), &self.progress, &self.hints);
                 (None, Content::Open(opened.map_err(refuse)?))
             }
-            _ => (None, Content::Open(Opened::file(path, &self.progress).map_err(refuse)?)),
+            _ => (
+                None,
+                Content::Open(Opened::file(path, &self.progress, &self.hints).map_err(refuse)?),
+            ),
         };
         self.size = self.size.zip(file).map(|(size, file)| size + file.len());
         self.parts.push(Part { name, first_time, content });
@@ -144,7 +160,7 @@ impl Capture {
         for Part { name, content, .. } in self.parts {
             let opened = match content {
                 Content::Open(opened) => Ok(opened),
-                Content::Closed(path) => Opened::file(&path, &self.progress),
+                Content::Closed(path) => Opened::file(&path, &self.progress, &self.hints),
             };
             let outcome = opened.map_err(|cause| (0, cause)).and_then(|opened| {
                 opened.read(&mut |frame| {
@@ -168,22 +184,29 @@ impl Capture {
 enum Opened {
     Pcap(Source),
     Pcapng(Source),
+    Trace(Box<Trace>),
 }
 
 impl Opened {
-    fn file(path: &Path, progress: &Progress) -> Result<Self, String> {
-        Self::new(Box::new(File::open(path).map_err(|error| error.to_string())?), progress)
+    fn file(path: &Path, progress: &Progress, hints: &Hints) -> Result<Self, String> {
+        Self::new(Box::new(File::open(path).map_err(|error| error.to_string())?), progress, hints)
     }
 
-    fn new(stream: Stream, progress: &Progress) -> Result<Self, String> {
+    fn new(stream: Stream, progress: &Progress, hints: &Hints) -> Result<Self, String> {
         let counted = Counted { stream, progress: progress.clone() };
         let mut source = compression::unpacked(Source::new(Box::new(counted)));
         match source.peek_array() {
             Ok(pcapng::MAGIC) => Ok(Self::Pcapng(source)),
             Ok(magic) if pcap::recognises(magic) => Ok(Self::Pcap(source)),
+            Ok([b'P', b'K', 3, 4]) => {
+                Ok(Self::Trace(Trace::sigrok(source.into_stream(), hints)?.into()))
+            }
+            Ok(_) if begins_as_vcd(&mut source) => {
+                Ok(Self::Trace(Trace::vcd(source.into_stream(), hints)?.into()))
+            }
             Ok([a, b, c, d]) => Err(format!(
                 "not a capture: it begins with {a:02x} {b:02x} {c:02x} {d:02x}, \
-                 which is neither pcap nor pcapng"
+                 which is not pcap, pcapng, VCD or a sigrok session"
             )),
             Err(Fault::Cut { found: 0, .. }) => Err("not a capture: it is empty".into()),
             Err(Fault::Cut { found, .. }) => Err(format!("not a capture: it ends at byte {found}")),
@@ -193,12 +216,13 @@ impl Opened {
 
     /// A fault comes with its offset.
     fn read(
-        mut self,
+        self,
         each: &mut impl FnMut(&Frame<'_>) -> ControlFlow<()>,
     ) -> Result<ControlFlow<()>, (u64, String)> {
-        let (outcome, source) = match &mut self {
-            Self::Pcap(source) => (pcap::read(source, each), source),
-            Self::Pcapng(source) => (pcapng::read(source, each), source),
+        let (outcome, source) = match self {
+            Self::Pcap(mut source) => (pcap::read(&mut source, each), source),
+            Self::Pcapng(mut source) => (pcapng::read(&mut source, each), source),
+            Self::Trace(trace) => return trace.read(each),
         };
         outcome.map_err(|fault| (source.offset(), fault.to_string()))
     }
@@ -211,6 +235,24 @@ impl Opened {
         });
         outcome.ok().and(time)
     }
+}
+
+/// Passes over a byte-order mark, white space and the `META` lines of sigrok's export.
+fn begins_as_vcd(source: &mut Source) -> bool {
+    const LOOK: usize = 512;
+    let len = match source.peek(LOOK) {
+        Err(Fault::Cut { found, .. }) => found,
+        _ => LOOK,
+    };
+    let Ok(start) = source.peek(len) else { return false };
+    let Some(at) = start.iter().position(|&byte| byte == b'$') else { return false };
+    let lead = String::from_utf8_lossy(&start[..at]);
+    let is_vcd = lead
+        .trim_start_matches('\u{feff}')
+        .lines()
+        .all(|line| line.trim().is_empty() || line.starts_with("META "));
+    source.consume(if is_vcd { at } else { 0 });
+    is_vcd
 }
 
 struct Counted {

@@ -35,6 +35,8 @@ impl LinkType {
     pub const ETHERNET: Self = Self(1);
     /// USER0: pieces of a serial byte stream, cut anywhere.
     pub const SERIAL: Self = Self(147);
+    /// USER15: what ringtap's own recordings say about serial and parallel lines.
+    pub(crate) const BENCH: Self = Self(162);
     pub const RTAC_SERIAL: Self = Self(250);
 
     /// The header that frames of this type begin with, if they are network packets.

@@ -18,9 +18,9 @@ use crate::report::{analysis, csv, junit};
   ringtap analyze day/*.pcap.gz --fail-on error --junit network.xml")]
 pub(super) struct Args {
     #[command(flatten)]
-    captures: Captures,
-    #[command(flatten)]
     outputs: Outputs,
+    #[command(flatten)]
+    captures: Captures,
 }
 
 /// The ways to deliver a report.
@@ -51,7 +51,7 @@ enum Threshold {
 
 impl Args {
     pub fn run(self) -> Result<Verdict> {
-        let (capture, settings) = (self.captures.open()?, self.captures.options.settings());
+        let (capture, settings) = (self.captures.open()?, self.captures.options.settings()?);
         let (title, zone) = (capture.title(), settings.zone.clone());
         let mut analyzer = Analyzer::new(settings);
         let damage = input::analyse(capture, &mut analyzer, &mut |_| {}, || true);

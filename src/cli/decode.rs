@@ -10,6 +10,7 @@ use ringtap_dissectors::packet::Packet;
 use super::{Verdict, hex, output};
 use crate::analysis::modbus::Framing;
 use crate::analysis::{Message, Protocol, pasted};
+use crate::map::Map;
 use crate::report::message::{Record, Tree, Undecoded, summary, write_fields};
 
 /// Decode bytes pasted from a log or a manual
@@ -79,9 +80,14 @@ impl Args {
     fn write(&self, out: &mut Vec<u8>, message: &Message<'_>) -> Result<bool> {
         let tree = Tree::of(message);
         if self.json {
-            json_line(out, &Record { message, detail: false })?;
+            json_line(out, &Record { message, map: &Map::default(), detail: false })?;
         } else {
-            writeln!(out, "{}  {}", message.head.protocol.name(), summary(message))?;
+            writeln!(
+                out,
+                "{}  {}",
+                message.head.protocol.name(),
+                summary(message, &Map::default())
+            )?;
             write_fields(out, &tree, 2)?;
         }
         let checksum_ok = message.modbus().and_then(|(_, envelope)| envelope.checksum_ok);

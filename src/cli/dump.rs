@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 use jiff::tz::TimeZone;
@@ -11,6 +12,8 @@ use super::input::{self, Captures};
 use super::{Verdict, output};
 use crate::analysis::filter::Filter;
 use crate::analysis::{Analyzer, Message};
+use crate::map::Map;
+use crate::report::csv;
 use crate::report::message::{Record, Tree, write_fields, write_line};
 use crate::units::show;
 
@@ -21,8 +24,6 @@ use crate::units::show;
   ringtap dump line3.pcapng --filter 'write and address 100..199' --detail
   ringtap dump line3.pcapng --filter 'exception or rt > 50ms' --json")]
 pub(super) struct Args {
-    #[command(flatten)]
-    captures: Captures,
     /// Print a JSON object for each message
     #[arg(long)]
     json: bool,
@@ -33,12 +34,17 @@ pub(super) struct Args {
     /// rt, joined by and, or, not
     #[arg(long, value_name = "EXPR")]
     filter: Option<String>,
+    /// Print a CSV row for each mapped value
+    #[arg(long, requires = "map", conflicts_with_all = ["json", "detail"])]
+    points: bool,
+    #[command(flatten)]
+    captures: Captures,
 }
 
 impl Args {
     pub fn run(self) -> Result<Verdict> {
-        let settings = self.captures.options.settings();
-        let zone = settings.zone.clone();
+        let settings = self.captures.options.settings()?;
+        let (zone, map) = (settings.zone.clone(), Arc::clone(&settings.map));
         let filter = self.filter.as_deref().map(|text| parse_filter(text, &zone)).transpose()?;
         let capture = self.captures.open()?;
 
@@ -46,10 +52,13 @@ impl Args {
         let prompt = io::stdout().is_terminal() || capture.size().is_none();
         let mut out =
             BufWriter::with_capacity(if prompt { 0 } else { 1 << 16 }, io::stdout().lock());
+        if self.points {
+            writeln!(out, "time,frame,source,name,value,units")?;
+        }
         let (progress, failure) = (capture.progress(), OnceCell::new());
         let mut print = |message: &Message<'_>| {
             if filter.as_ref().is_none_or(|filter| filter.matches(message, progress.start()))
-                && let Err(error) = self.write(&mut out, message, &zone)
+                && let Err(error) = self.write(&mut out, message, &zone, &map)
             {
                 failure.get_or_init(|| error);
             }
@@ -67,6 +76,10 @@ impl Args {
         let outcome = failure.into_inner().map_or_else(|| out.flush(), Err);
         outcome.context("cannot write to standard output")?;
         damage.iter().for_each(output::warn);
+        let findings = if map.is_empty() { Vec::new() } else { analyzer.report().findings };
+        for finding in findings.iter().filter(|finding| finding.code.starts_with("map-")) {
+            output::warn(&finding.message);
+        }
         Ok(Verdict::Passed)
     }
 
@@ -75,12 +88,16 @@ impl Args {
         out: &mut impl Write,
         message: &Message<'_>,
         zone: &TimeZone,
+        map: &Map,
     ) -> io::Result<()> {
+        if self.points {
+            return csv::write_points(out, message, map);
+        }
         if self.json {
-            serde_json::to_writer(&mut *out, &Record { message, detail: self.detail })?;
+            serde_json::to_writer(&mut *out, &Record { message, map, detail: self.detail })?;
             return out.write_all(b"\n");
         }
-        write_line(out, message, zone)?;
+        write_line(out, message, zone, map)?;
         if self.detail { write_fields(out, &Tree::of(message), 9) } else { Ok(()) }
     }
 }

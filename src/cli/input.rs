@@ -8,15 +8,19 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use jiff::tz::TimeZone;
 
-use super::output::Progress;
+use super::output::{self, Progress};
+use super::port::UartOptions;
 use crate::analysis::{Analyzer, Settings, Sink};
+use crate::capture::logic::Hints;
 use crate::capture::{Capture, Damage};
+use crate::map::Map;
 use crate::sim::Scenario;
 use crate::units::{quantity, text};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Captures {
-    /// pcap or pcapng files, plain, gzip or zstd; `-` is standard input. Several are read as one
+    /// pcap, pcapng, sigrok or VCD files, plain, gzip or zstd; `-` is standard input. Several are
+    /// read as one
     #[arg(required = true, value_name = "CAPTURE")]
     paths: Vec<PathBuf>,
     #[command(flatten)]
@@ -28,24 +32,61 @@ pub(super) struct Options {
     /// How long a request may wait for its reply
     #[arg(long, value_name = "TIME", default_value = "1s", value_parser = quantity::positive_duration)]
     timeout: Duration,
+    /// A register map, which names and scales values; may be repeated
+    #[arg(long, value_name = "FILE")]
+    map: Vec<PathBuf>,
+    #[command(flatten)]
+    pub uart: UartOptions,
+    /// The signals of a logic trace that carry the bus [default: detected]
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', help_heading = "Serial line")]
+    signals: Vec<String>,
+    /// The level at which those signals idle [default: detected]
+    #[arg(long, value_name = "LEVEL", help_heading = "Serial line")]
+    idle: Option<Level>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Level {
+    High,
+    Low,
 }
 
 impl Options {
-    pub fn settings(&self) -> Settings {
-        Settings { timeout: self.timeout, zone: TimeZone::system() }
+    pub fn settings(&self) -> Result<Settings> {
+        Ok(Settings {
+            timeout: self.timeout,
+            zone: TimeZone::system(),
+            map: read_maps(&self.map)?.into(),
+        })
+    }
+
+    pub fn open(&self, paths: &[PathBuf]) -> Result<Capture> {
+        let from_keyboard = paths.iter().any(|path| path == "-") && io::stdin().is_terminal();
+        ensure!(!from_keyboard, "standard input is a terminal: pipe a capture into it");
+        let (inverted, signals) =
+            (self.idle.map(|level| level == Level::Low), self.signals.clone());
+        Ok(Capture::open_with(
+            paths,
+            Hints { baud: self.uart.baud, shape: self.uart.framing, inverted, signals },
+        )?)
     }
 }
 
 impl Captures {
     pub fn open(&self) -> Result<Capture> {
-        open(&self.paths)
+        self.options.open(&self.paths)
     }
 }
 
-pub(super) fn open(paths: &[PathBuf]) -> Result<Capture> {
-    let from_keyboard = paths.iter().any(|path| path == "-") && io::stdin().is_terminal();
-    ensure!(!from_keyboard, "standard input is a terminal: pipe a capture into it");
-    Ok(Capture::open(paths)?)
+/// Joins the maps, and prints their warnings.
+pub(super) fn read_maps(paths: &[PathBuf]) -> Result<Map> {
+    let mut all = Map::default();
+    for path in paths {
+        let map = Map::parse(&path.to_string_lossy(), &read_text(path)?)?;
+        map.warnings.iter().for_each(output::warn);
+        all.merge(map);
+    }
+    Ok(all)
 }
 
 /// Analyses a capture on two cores under a progress bar, until `wanted` says no.
@@ -84,5 +125,12 @@ impl ScenarioOptions {
 }
 
 pub(super) fn read_text(path: &Path) -> Result<String> {
-    text::read(path).with_context(|| format!("cannot read {}", path.display()))
+    let bytes = text::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    if text::has_foreign_code_page(&bytes) {
+        output::warn(format_args!(
+            "{} is read as Windows-1252; if names look wrong, save it as UTF-8",
+            path.display()
+        ));
+    }
+    Ok(text::decode(&bytes))
 }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::{Verdict, output};
-use crate::ports::interfaces;
+use crate::ports::{interfaces, serial};
 use crate::report::columns::Column;
 use crate::report::page::Page;
 use crate::units::show;
@@ -20,9 +20,11 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<Verdict> {
-        let interfaces = interfaces::all();
+        let (interfaces, ports) = (interfaces::all(), serial::all());
         if self.json {
-            output::print_json(&serde_json::json!({"format": 1, "interfaces": interfaces}))?;
+            output::print_json(
+                &serde_json::json!({"format": 1, "interfaces": interfaces, "serial_ports": ports}),
+            )?;
             return Ok(Verdict::Passed);
         }
         let mut page = Page::new(output::layout(true));
@@ -43,6 +45,11 @@ impl Args {
                 Column::text("ADDRESSES"),
             ],
             rows,
+        );
+        page.table(
+            "port",
+            [Column::text("SERIAL PORT")],
+            ports.iter().map(|path| [show::plain(&path.to_string_lossy())]),
         );
         output::print(&page.into_text()).map(|()| Verdict::Passed)
     }

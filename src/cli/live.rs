@@ -1,38 +1,48 @@
 //! `ringtap live`.
 
-use std::path::PathBuf;
-use std::time::Duration;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
 use super::analyze::Outputs;
-use super::input::{self, Options};
-use super::watch::{Audience, Watch};
+use super::input::Options;
+use super::port::AdapterOptions;
+use super::watch::{self, Audience, Watch};
 use super::{Verdict, output};
-use crate::capture::live::{Feed, InterfaceFeed, StreamFeed};
+use crate::capture::live::{Feed, InterfaceFeed, SerialFeed, StreamFeed};
 use crate::capture::recorder::{Recorder, Rotation};
 use crate::monitor::Recording;
 use crate::ports::interfaces::Listening;
+use crate::ports::serial;
+use crate::rig::serial::search;
+use crate::units::uart::Uart;
 use crate::units::{quantity, show};
 
-/// Watch an interface, or a capture stream, as it happens. It never transmits
+/// Watch an interface, a serial port or a capture stream as it happens. It never transmits
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   ringtap live eth0
   ringtap live eth0 --write cell.pcapng --rotate-size 100MB --keep 10
+  ringtap live /dev/ttyUSB0 --baud 9600 --framing 8N1
   ssh plc-gateway tcpdump -U -w - not port 22 | ringtap live -
 
 Without a terminal, findings are printed as they arise. The report follows at the end.")]
 pub(super) struct Args {
-    /// An interface, or `-` for a pcap stream on standard input
+    /// An interface, a serial port's path, or `-` for a pcap stream on standard input
     source: String,
     /// Stop after this time
     #[arg(long, value_name = "TIME", value_parser = quantity::positive_duration)]
     duration: Option<Duration>,
     #[command(flatten)]
-    options: Options,
-    #[command(flatten)]
     outputs: Outputs,
+    #[command(flatten)]
+    options: Options,
+    /// Find the baud rate and framing by listening at each
+    #[arg(long, help_heading = "Serial line")]
+    search: bool,
+    #[command(flatten)]
+    adapter: AdapterOptions,
     #[command(flatten)]
     recording: RecordingOptions,
     #[command(flatten)]
@@ -77,7 +87,7 @@ impl Args {
     pub fn run(self) -> Result<Verdict> {
         let title =
             if self.source == "-" { "standard input".into() } else { show::plain(&self.source) };
-        let (mut feed, settings) = (self.open()?, self.options.settings());
+        let (mut feed, settings) = (self.open()?, self.options.settings()?);
         let (audience, zone) = (Audience::of_live(self.outputs.json), settings.zone.clone());
         let recorder = self.recording.open()?;
         if !matches!(audience, Audience::Screen(_)) {
@@ -91,7 +101,11 @@ impl Args {
 
     fn open(&self) -> Result<Box<dyn Feed>> {
         if self.source == "-" {
-            return Ok(Box::new(StreamFeed::new(input::open(&["-".into()])?)));
+            return Ok(Box::new(StreamFeed::new(self.options.open(&["-".into()])?)));
+        }
+        let path = Path::new(&self.source);
+        if self.source.contains('/') && !path.is_file() {
+            return Ok(Box::new(self.open_port(path)?));
         }
         let InterfaceOptions { no_promiscuous, libpcap, bpf } = &self.interface;
         let how = Listening {
@@ -99,12 +113,35 @@ impl Args {
             through_libpcap: *libpcap,
             filter: bpf.clone(),
         };
-        let is_file = std::path::Path::new(&self.source).is_file();
+        let is_file = path.is_file();
         let feed = InterfaceFeed::open(&self.source, how).with_context(|| match is_file {
             true => format!("{} is a file, which `ringtap view` opens", self.source),
             false => format!("cannot capture on {}", self.source),
         });
         Ok(Box::new(feed?))
+    }
+
+    fn open_port(&self, path: &Path) -> Result<SerialFeed> {
+        let given = &self.options.uart;
+        let (setup, stop) = (self.adapter.listening(given.or(Uart::MODBUS)), watch::stop()?);
+        let mut line = serial::open(path, &setup)?;
+        if self.search {
+            output::status("Searching for the line's settings. That needs traffic on it.");
+            let began = Instant::now();
+            let gives_up = || {
+                stop.is_requested() || self.duration.is_some_and(|limit| began.elapsed() > limit)
+            };
+            let found = search::search(
+                line.as_mut(),
+                &search::candidates(given.baud, given.framing),
+                gives_up,
+            )?;
+            let found = found.context(
+                "no usual setting gave Modbus frames: is the bus idle, or are A and B swapped?",
+            )?;
+            output::status(format_args!("Found --baud {} --framing {}.", found.baud, found.shape));
+        }
+        Ok(SerialFeed::new(path, setup, line))
     }
 }
 

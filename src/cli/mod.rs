@@ -8,7 +8,11 @@ mod hex;
 mod input;
 mod interfaces;
 mod live;
+mod log;
+mod loopback;
+mod modbus;
 mod output;
+mod port;
 mod probe;
 mod sim;
 mod view;
@@ -43,6 +47,8 @@ enum Command {
     Interfaces(interfaces::Args),
     Probe(probe::Args),
     Sim(sim::Args),
+    Modbus(modbus::Args),
+    Loopback(loopback::Args),
 }
 
 /// How a command that did its job came out.
@@ -70,6 +76,8 @@ pub fn run() -> ExitCode {
         Command::Interfaces(args) => args.run(),
         Command::Probe(args) => args.run(),
         Command::Sim(args) => args.run(),
+        Command::Modbus(args) => args.run(),
+        Command::Loopback(args) => args.run(),
     };
     match outcome {
         Ok(Verdict::Passed) => ExitCode::SUCCESS,

@@ -10,7 +10,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use tempfile::TempPath;
 
-use crate::report::page::{Layout, YELLOW};
+use crate::report::page::{Layout, RED, YELLOW};
 
 /// The room for a text report. `COLUMNS` overrides the terminal, and a pipe gets 100.
 pub(super) fn layout(all: bool) -> Layout {
@@ -40,6 +40,11 @@ pub(super) fn print_json(report: &impl Serialize) -> Result<()> {
 
 pub(super) fn warn(message: impl std::fmt::Display) {
     status(format_args!("{YELLOW}warning{YELLOW:#}: {message}"));
+}
+
+/// Something failed, though the job is done.
+pub(super) fn fail(message: impl std::fmt::Display) {
+    status(format_args!("{RED}failed{RED:#}: {message}"));
 }
 
 /// A line for the person, apart from the data on standard output.
@@ -116,6 +121,14 @@ impl Progress {
 
     fn new(total: Option<u64>, template: &'static str) -> Self {
         Self { bar: None, total, template, began: std::time::Instant::now() }
+    }
+
+    /// Takes the bar off the screen while something else is printed.
+    pub fn aside<T>(&self, print: impl FnOnce() -> T) -> T {
+        match &self.bar {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
     }
 
     pub fn set(&mut self, done: u64) {

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use clap::value_parser;
 use ringtap_dissectors::packet::Tag;
 
-use super::watch::stop_flag;
+use super::watch::stop;
 use super::{Verdict, output};
 use crate::ports::interfaces::{self, Interface, State};
 use crate::report::columns::Column;
@@ -64,7 +64,7 @@ impl Args {
         let tag = (self.priority.is_some() || self.vlan.is_some()).then_some(tag);
         let (plan, stop) = (
             Plan { rate: self.rate, duration: self.duration, size: self.size.into(), tag },
-            stop_flag()?,
+            stop()?,
         );
         let (rate, duration) =
             (show::counted(self.rate.into(), "frame"), show::duration(self.duration));

@@ -21,7 +21,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<Verdict> {
-        let (capture, settings) = (self.captures.open()?, self.captures.options.settings());
+        let (capture, settings) = (self.captures.open()?, self.captures.options.settings()?);
         ensure!(
             io::stdout().is_terminal(),
             "`view` needs a terminal; `analyze` and `dump` write to a pipe"

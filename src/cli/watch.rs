@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::thread;
 use std::time::Duration;
 
@@ -17,6 +16,7 @@ use crate::capture::recorder::Recorder;
 use crate::monitor::{Board, Monitor, Phase, Retention, Snapshot};
 use crate::report::analysis;
 use crate::report::page::Page;
+use crate::rig::Stop;
 use crate::tui;
 
 /// Who is told what happens.
@@ -48,14 +48,14 @@ pub(super) struct Watch<'a> {
 }
 
 /// A flag that Ctrl-C, SIGTERM and a lost terminal set, so that work can end in good order.
-pub(super) fn stop_flag() -> Result<Arc<AtomicBool>> {
-    let flag = Arc::<AtomicBool>::default();
+pub(super) fn stop() -> Result<Stop> {
+    let flag = Stop::default();
     #[cfg(unix)]
     let hang_up = Some(signal_hook::consts::SIGHUP);
     #[cfg(not(unix))]
     let hang_up = None;
     for signal in TERM_SIGNALS.iter().copied().chain(hang_up) {
-        signal_hook::flag::register(signal, Arc::clone(&flag))?;
+        signal_hook::flag::register(signal, Arc::clone(&flag.0))?;
     }
     Ok(flag)
 }
@@ -65,7 +65,7 @@ struct StopOnExit<'a>(&'a Board);
 
 impl Drop for StopOnExit<'_> {
     fn drop(&mut self) {
-        self.0.request_stop();
+        self.0.stop.request();
     }
 }
 
@@ -77,7 +77,7 @@ impl Watch<'_> {
         } else {
             Retention::None
         };
-        let (board, zone) = (&Board::new(retention, stop_flag()?), self.settings.zone.clone());
+        let (board, zone) = (&Board::new(retention, stop()?), self.settings.zone.clone());
         thread::scope(|scope| {
             let watcher = scope.spawn(move || {
                 let _stop = (self.audience != Audience::Nobody).then(|| StopOnExit(board));
@@ -105,7 +105,7 @@ fn log(board: &Board) -> Result<()> {
     let (mut told, mut was_waiting) = (HashSet::new(), false);
     loop {
         let (snapshot, mut page) = (board.snapshot(), Page::new(output::layout(true)));
-        if snapshot.phase == Phase::Ended || board.is_stopping() {
+        if snapshot.phase == Phase::Ended || board.stop.is_requested() {
             return Ok(());
         }
         for finding in &snapshot.report.findings {

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::lock;
 use super::spool::Spool;
 use crate::analysis::{Head, Message};
+use crate::rig::lock;
 
 const PAGE: u64 = 1024;
 /// Some 200,000 messages of usual size.

@@ -5,8 +5,7 @@ mod history;
 mod spool;
 
 use std::io;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 pub(crate) use history::{History, Pages, Retention};
@@ -17,6 +16,8 @@ use crate::analysis::{Analyzer, Message, Report, Settings, codes};
 use crate::capture::Frame;
 use crate::capture::live::{Feed, News};
 use crate::capture::recorder::Recorder;
+use crate::map::Map;
+use crate::rig::{Stop, lock};
 
 const PUBLISH_EVERY: Duration = Duration::from_millis(250);
 /// When only time passes, there is less to tell.
@@ -28,6 +29,7 @@ const FLUSH_EVERY: Duration = Duration::from_millis(250);
 pub(crate) struct Snapshot {
     pub report: Report,
     pub trends: Trends,
+    pub map: Arc<Map>,
     pub phase: Phase,
     /// By the capture's clock.
     pub now: Timestamp,
@@ -61,29 +63,16 @@ pub(crate) struct Board {
     snapshot: Mutex<Arc<Snapshot>>,
     pub history: Arc<History>,
     /// Set by a signal, or by a watcher that is done.
-    pub stop: Arc<AtomicBool>,
-}
-
-/// A panic elsewhere leaves the data as usable as before.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+    pub stop: Stop,
 }
 
 impl Board {
-    pub fn new(retention: Retention, stop: Arc<AtomicBool>) -> Self {
+    pub fn new(retention: Retention, stop: Stop) -> Self {
         Self { snapshot: Mutex::default(), history: Arc::new(History::new(retention)), stop }
     }
 
     pub fn snapshot(&self) -> Arc<Snapshot> {
         Arc::clone(&lock(&self.snapshot))
-    }
-
-    pub fn is_stopping(&self) -> bool {
-        self.stop.load(Ordering::Relaxed)
-    }
-
-    pub fn request_stop(&self) {
-        self.stop.store(true, Ordering::Relaxed);
     }
 }
 
@@ -101,9 +90,9 @@ impl<'a> Monitor<'a> {
         let recording = if recorder.is_some() { Recording::On } else { Recording::Off };
         Self {
             board,
+            state: Snapshot { recording, map: Arc::clone(&settings.map), ..Snapshot::default() },
             analyzer: Analyzer::new(settings),
             recorder,
-            state: Snapshot { recording, ..Snapshot::default() },
             has_news: true,
         }
     }
@@ -123,7 +112,8 @@ impl<'a> Monitor<'a> {
         let began = Instant::now();
         let (mut flushed, mut published, mut cost) = (began, None::<Instant>, Duration::ZERO);
         while self.state.phase != Phase::Ended {
-            if self.board.is_stopping() || limit.is_some_and(|limit| began.elapsed() >= limit) {
+            if self.board.stop.is_requested() || limit.is_some_and(|limit| began.elapsed() >= limit)
+            {
                 let news = feed.drain(&mut |frame| self.frame(frame))?;
                 news.into_iter().for_each(|news| self.hear(news));
                 break;

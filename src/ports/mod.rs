@@ -5,6 +5,7 @@ pub(crate) mod interfaces;
 pub(crate) mod libpcap;
 #[cfg(target_os = "linux")]
 pub(crate) mod packet_ring;
+pub(crate) mod serial;
 
 use std::io;
 use std::time::{Duration, SystemTime};
@@ -34,4 +35,15 @@ pub(crate) trait Sniffer {
 pub(crate) fn wall_clock() -> Timestamp {
     Timestamp::default()
         + SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default()
+}
+
+/// The remedy for a device file that belongs to the group `gid`.
+#[cfg(target_os = "linux")]
+fn no_permission(gid: Option<u32>) -> String {
+    let group = gid
+        .filter(|&gid| gid != 0)
+        .and_then(|gid| nix::unistd::Group::from_gid(gid.into()).ok()?);
+    group.map_or("permission denied; run it as root".into(), |group| {
+        format!("permission denied; run `sudo usermod -aG {} $USER` and log in again", group.name)
+    })
 }

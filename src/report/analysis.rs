@@ -11,14 +11,17 @@ use ringtap_dissectors::modbus::{Function, Span};
 use super::columns::Column;
 use super::page::{BOLD, DIM, GREEN, Layout, Page, RED, YELLOW};
 use crate::Timestamp;
-use crate::analysis::report::{Conversation, Exchange, Poll};
+use crate::analysis::report::{Conversation, Exchange, Point, Poll};
 use crate::analysis::{Finding, Report, Severity};
 use crate::units::{Spread, show};
 
 pub(crate) fn text(report: &Report, title: &str, zone: &TimeZone, layout: Layout) -> String {
     let mut page = Page::new(layout);
     page.paragraph(BOLD, &format!("{title}   {}", headline(report)));
-    if let Some(start) = report.capture.start {
+    // A logic trace counts from 0.
+    if let Some(start) =
+        report.capture.start.filter(|it| it.since(Timestamp::default()).as_secs() > 86_400)
+    {
         page.paragraph(
             DIM,
             &format!("Recorded from {}.", start.format(zone, "%Y-%m-%d %H:%M:%S %Z")),
@@ -27,6 +30,8 @@ pub(crate) fn text(report: &Report, title: &str, zone: &TimeZone, layout: Layout
     page.gap();
     findings(&mut page, report);
     conversations(&mut page, report);
+    lines(&mut page, report);
+    points(&mut page, report);
     writes(&mut page, report);
     exchanges(&mut page, report);
     rings(&mut page, report, zone);
@@ -124,6 +129,68 @@ fn conversations(page: &mut Page, report: &Report) {
         ]
     });
     page.table("conversation", columns, rows);
+}
+
+/// A sentence or two for each serial line.
+pub(crate) fn line_states(report: &Report) -> impl Iterator<Item = String> {
+    report.serial.iter().map(|line| {
+        let polarity = if line.inverted == Some(true) { ", inverted" } else { "" };
+        let mut text = format!(
+            "{} baud {}{polarity}: {}, {} damaged, bus load {}%",
+            line.baud,
+            line.framing,
+            show::counted(line.characters, "character"),
+            show::count(line.errors.total()),
+            show::three_figures(line.load * 100.0),
+        );
+        text.extend(line.turnaround_us.map(|it| {
+            format!(
+                ", turnaround {} ({} to {})",
+                show::micros(it.p50),
+                show::micros(it.min),
+                show::micros(it.max)
+            )
+        }));
+        text.extend(line.character_gaps.zip(line.short_frame_gaps).map(|(inside, between)| {
+            format!(". Frames against the rule of 1.5 characters: {inside}; of 3.5: {between}")
+        }));
+        text + "."
+    })
+}
+
+fn lines(page: &mut Page, report: &Report) {
+    for state in line_states(report) {
+        page.gap();
+        page.hanging((BOLD, "LINE  "), Style::new(), &state);
+    }
+}
+
+pub(crate) const POINT_COLUMNS: [Column; 7] = [
+    Column::text("POINT"),
+    Column::text("SOURCE").spare(1),
+    Column::number("LAST"),
+    Column::text("UNITS"),
+    Column::number("MIN").spare(2),
+    Column::number("MAX").spare(2),
+    Column::number("SAMPLES").spare(3),
+];
+
+pub(crate) fn point_cells(point: &Point) -> [String; 7] {
+    let [min, max] =
+        [point.min, point.max].map(|end| end.map(|it| show::figures(it, 7)).unwrap_or_default());
+    [
+        point.name.clone(),
+        point.source.clone(),
+        point.value.to_string(),
+        point.units.clone(),
+        min,
+        max,
+        show::count(point.count),
+    ]
+}
+
+fn points(page: &mut Page, report: &Report) {
+    page.table("point", POINT_COLUMNS, report.points.iter().map(point_cells));
 }
 
 /// Those that changed something come first, and only a few: most writes are cyclic.

@@ -5,7 +5,8 @@ use std::io;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use crate::analysis::Report;
+use crate::analysis::{Message, Report, points};
+use crate::map;
 
 const SPREAD: [&str; 5] = ["min", "mean", "p50", "p99", "max"];
 
@@ -47,6 +48,11 @@ pub(crate) fn tables(report: &Report) -> io::Result<Vec<(&'static str, Vec<u8>)>
             "egd.csv",
             objects(&report.egd.exchanges)?,
             "producer_id exchange_id source destination bytes samples lost reordered restarts period_ms.* jitter_ms longest_gap_ms",
+        ),
+        (
+            "points.csv",
+            objects(&report.points)?,
+            "source name units value last_time count min mean max",
         ),
         ("events.csv", objects(&report.ring.events)?, "time frame kind description"),
         (
@@ -99,4 +105,46 @@ fn cell(value: &Value) -> String {
 pub(crate) fn inert(text: &str) -> String {
     let runs = text.trim_start().starts_with(['=', '+', '-', '@']);
     format!("{}{text}", if runs { "'" } else { "" })
+}
+
+/// A flag is 0 or 1, which a chart can show.
+pub(crate) fn value_cell(value: &map::Value) -> String {
+    match value {
+        map::Value::Flag(is_on) => u8::from(*is_on).to_string(),
+        map::Value::Integer(number) => number.to_string(),
+        map::Value::Real(number) => {
+            Some(number).filter(|it| it.is_finite()).map(f64::to_string).unwrap_or_default()
+        }
+        map::Value::Text(text) => inert(text),
+    }
+}
+
+/// One row, with its line ending.
+pub(crate) fn line(cells: impl IntoIterator<Item = String>) -> io::Result<Vec<u8>> {
+    let mut out = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
+    out.write_record(cells)?;
+    out.into_inner().map_err(|error| error.into_error())
+}
+
+/// A row for each mapped value in a message.
+pub(crate) fn write_points(
+    out: &mut impl io::Write,
+    message: &Message<'_>,
+    map: &map::Map,
+) -> io::Result<()> {
+    let (stamp, Some((origin, named))) = (message.head.stamp, points::in_message(map, message))
+    else {
+        return Ok(());
+    };
+    named.iter().try_for_each(|(at, value)| {
+        let (name, units) = (inert(&map.points[*at].name), inert(&map.points[*at].units));
+        out.write_all(&line([
+            stamp.time.to_string(),
+            stamp.frame.to_string(),
+            origin.to_string(),
+            name,
+            value_cell(value),
+            units,
+        ])?)
+    })
 }

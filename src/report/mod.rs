@@ -4,6 +4,7 @@ pub(crate) mod analysis;
 pub(crate) mod columns;
 pub(crate) mod csv;
 pub(crate) mod junit;
+pub(crate) mod loopback;
 pub(crate) mod message;
 pub(crate) mod page;
 pub(crate) mod sim;

@@ -1,7 +1,6 @@
 //! The commissioning test: numbered frames out of one interface and into another.
 
 use std::io;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -9,6 +8,7 @@ use ringtap_dissectors::Wire;
 use ringtap_dissectors::packet::{Packet, Payload, Tag};
 use serde::Serialize;
 
+use super::Stop;
 use crate::Timestamp;
 use crate::ports::interfaces::{Interface, Listening, Sender};
 use crate::ports::{Sighted, wall_clock};
@@ -133,7 +133,7 @@ pub(crate) fn run(
     out: &Interface,
     into: &Interface,
     plan: Plan,
-    stop: &AtomicBool,
+    stop: &Stop,
     mut on_outage: impl FnMut(&Outage),
 ) -> io::Result<Measurement> {
     let mut sniffer = into.listen(&Listening::default())?;
@@ -172,7 +172,7 @@ pub(crate) fn run(
                     .and_then(|(number, sent)| tally.arrive(number, sent, sighted.time));
                 outage.iter().for_each(&mut on_outage);
             });
-            received.inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
+            received.inspect_err(|_| stop.request())?;
         }
         sending.join().map_err(|_| io::Error::other("the sender failed"))
     })?;
@@ -186,10 +186,10 @@ fn transmit(
     numbered: impl Fn(u64) -> Vec<u8>,
     lesson: &[u8],
     (rate, frames): (u32, u64),
-    stop: &AtomicBool,
+    stop: &Stop,
 ) -> (u64, Timestamp) {
     let (began, mut sent) = (Instant::now(), 0);
-    while sent < frames && !stop.load(Ordering::Relaxed) {
+    while sent < frames && !stop.is_requested() {
         // Switches must learn where the receiver is, or they would flood the plant.
         if sent % u64::from(rate) == 0 {
             teacher.send(lesson).ok();

@@ -11,6 +11,7 @@ use super::keys::Direction;
 use crate::Timestamp;
 use crate::analysis::filter::{Filter, FilterError};
 use crate::analysis::{Message, Protocol};
+use crate::map::Map;
 use crate::monitor::Pages;
 use crate::report::message::summary;
 use crate::units::show;
@@ -72,11 +73,11 @@ impl Sieve {
 }
 
 impl Goal {
-    fn is_met_by(&self, message: &Message<'_>) -> bool {
+    fn is_met_by(&self, message: &Message<'_>, map: &Map) -> bool {
         match *self {
             Self::Text(ref needle) => {
                 let (from, to) = (message.head.source, message.head.destination);
-                format!("{from} {to} {} {}", message.head.protocol.name(), summary(message))
+                format!("{from} {to} {} {}", message.head.protocol.name(), summary(message, map))
                     .to_lowercase()
                     .contains(needle)
             }
@@ -253,8 +254,8 @@ impl Browser {
     }
 
     /// Does a slice of the filtering or searching, and says whether there was any to do.
-    pub fn work(&mut self) -> bool {
-        self.sift() || self.hunt.take().map(|hunt| self.pursue(hunt)).is_some()
+    pub fn work(&mut self, map: &Map) -> bool {
+        self.sift() || self.hunt.take().map(|hunt| self.pursue(hunt, map)).is_some()
     }
 
     fn sift(&mut self) -> bool {
@@ -278,7 +279,7 @@ impl Browser {
         true
     }
 
-    fn pursue(&mut self, mut hunt: Hunt) {
+    fn pursue(&mut self, mut hunt: Hunt, map: &Map) {
         for _ in 0..SLICE {
             let next = if hunt.direction == Direction::Later {
                 hunt.left.next()
@@ -299,7 +300,8 @@ impl Browser {
             };
             let is_hidden = self.sieve.as_ref().is_some_and(|sieve| !sieve.passes(id));
             let is_wanted = !is_hidden || matches!(hunt.goal, Goal::Partner { .. });
-            if is_wanted && self.pages.get(id).is_some_and(|message| hunt.goal.is_met_by(&message))
+            if is_wanted
+                && self.pages.get(id).is_some_and(|message| hunt.goal.is_met_by(&message, map))
             {
                 (self.chosen, self.notice) =
                     (Some(id), is_hidden.then(|| "The filter hid it, and is cleared.".into()));

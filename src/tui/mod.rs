@@ -3,12 +3,13 @@
 mod app;
 mod browser;
 mod keys;
-pub(crate) mod terminal;
+pub(crate) mod supervisor;
+mod terminal;
 #[cfg(test)]
 mod tests;
-pub(crate) mod theme;
+mod theme;
 mod views;
-pub(crate) mod widgets;
+mod widgets;
 
 use std::io;
 use std::time::Duration;
@@ -26,9 +27,9 @@ const TICK: Duration = Duration::from_millis(125);
 pub(crate) fn run(board: &Board, title: &str, zone: TimeZone) -> io::Result<()> {
     let (mut screen, mut app) = (Screen::open()?, App::new(title, board, zone));
     let mut is_stale = true;
-    while !board.is_stopping() && !app.is_done {
+    while !board.stop.is_requested() && !app.is_done {
         is_stale |= app.update(board.snapshot());
-        let is_busy = app.browser.work();
+        let is_busy = app.browser.work(&app.snapshot.map);
         if std::mem::take(&mut is_stale) || is_busy {
             screen.draw(|frame| views::draw(frame, &mut app))?;
         }

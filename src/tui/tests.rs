@@ -16,7 +16,7 @@ use crate::capture::live::StreamFeed;
 use crate::monitor::{Board, Monitor, Retention, Snapshot};
 
 fn sample() -> App {
-    let board = Board::new(Retention::All, Arc::default());
+    let board = Board::new(Retention::All, Default::default());
     let mut feed = StreamFeed::new(Capture::open(&["captures/line3.pcapng"]).unwrap());
     Monitor::new(&board, Settings::default(), None).run(&mut feed, None).unwrap();
     let mut app = App::new("line3.pcapng", &board, TimeZone::UTC);
@@ -35,7 +35,7 @@ fn press(app: &mut App, typed: &str) {
         keys::action(&Event::Key(code.into()), app.prompt.is_some())
             .into_iter()
             .for_each(|action| app.act(action));
-        while app.browser.work() {}
+        while app.browser.work(&app.snapshot.map) {}
     }
 }
 
@@ -74,7 +74,7 @@ fn every_view_at_two_sizes() {
 
 #[test]
 fn any_size_and_an_empty_capture_draw() {
-    let empty = App::new("", &Board::new(Retention::Recent, Arc::default()), TimeZone::UTC);
+    let empty = App::new("", &Board::new(Retention::Recent, Default::default()), TimeZone::UTC);
     for mut app in [sample(), empty] {
         for (_, keys) in VIEWS.into_iter().chain([("prompt", "~fnonsense\n")]) {
             press(&mut app, keys);
@@ -131,9 +131,9 @@ fn filters_and_searches_narrow_the_list() {
 fn a_pause_holds_the_snapshot_and_q_in_a_prompt_is_a_letter() {
     let mut app = sample();
     press(&mut app, " ");
-    assert!(!app.update(Arc::default()));
+    assert!(!app.update(Default::default()));
     press(&mut app, " /q");
-    assert!(app.update(Arc::default()) && !app.is_done);
+    assert!(app.update(Default::default()) && !app.is_done);
     press(&mut app, "~q");
     assert!(app.is_done);
 }
@@ -141,7 +141,7 @@ fn a_pause_holds_the_snapshot_and_q_in_a_prompt_is_a_letter() {
 #[test]
 fn old_messages_go_from_a_live_capture_but_not_from_a_file() {
     for (retention, has_all) in [(Retention::Recent, false), (Retention::All, true)] {
-        let (board, bytes) = (Board::new(retention, Arc::default()), [0; 1400]);
+        let (board, bytes) = (Board::new(retention, Default::default()), [0; 1400]);
         (0..50_000).for_each(|_| board.history.push(&pasted::alone(Protocol::Egd, &bytes)));
         let mut app = App::new("", &board, TimeZone::UTC);
         app.update(Arc::new(Snapshot { messages: 50_000, ..Snapshot::default() }));

@@ -5,6 +5,7 @@ pub(crate) mod quantity;
 pub(crate) mod show;
 pub(crate) mod text;
 mod time;
+pub(crate) mod uart;
 
 pub(crate) use distribution::{Distribution, Spread};
 pub use time::Timestamp;

@@ -48,6 +48,16 @@ pub(crate) fn three_figures(value: f64) -> String {
     decimals(value, usize::from(value < 99.95) + usize::from(value < 9.995))
 }
 
+/// Rounds to `most` significant figures, with an exponent only where it is very small or large.
+pub(crate) fn figures(value: f64, most: usize) -> String {
+    let rounded: f64 = format!("{value:.0$e}", most - 1).parse().unwrap_or(value);
+    match value.abs() {
+        1e6..1e15 => format!("{value:.0}"),
+        0.0 | 1e-4..1e6 => rounded.to_string(),
+        _ => format!("{rounded:e}"),
+    }
+}
+
 /// Rounds to `most` decimals, and drops trailing zeros.
 pub(crate) fn decimals(value: f64, most: usize) -> String {
     let text = format!("{value:.most$}");

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+use std::str::Utf8Chunk;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
@@ -10,29 +11,41 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 const MAX_LEN: u64 = 16 << 20;
 
 /// Reads a file, or standard input for `-`.
-pub(crate) fn read(path: &Path) -> io::Result<String> {
+pub(crate) fn read(path: &Path) -> io::Result<Vec<u8>> {
     let input: Box<dyn Read> =
         if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
     let mut bytes = Vec::new();
     if input.take(MAX_LEN + 1).read_to_end(&mut bytes)? as u64 > MAX_LEN {
         return Err(io::Error::other("it is larger than 16 MiB"));
     }
-    Ok(decode(&bytes))
+    Ok(bytes)
 }
 
-/// Goes by a byte-order mark, then by UTF-16's zero bytes, then tries UTF-8, and else takes
-/// Windows-1252. Every line ending becomes LF.
+/// Goes by a byte-order mark, then by UTF-16's zero bytes, and else takes UTF-8, with
+/// Windows-1252 for the bytes that are not. Every line ending becomes LF.
 pub(crate) fn decode(bytes: &[u8]) -> String {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=0xff, 0, _, 0, ..] => (UTF_16LE, 0),
         [0, 1..=0xff, 0, _, ..] => (UTF_16BE, 0),
-        _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
-        _ => (WINDOWS_1252, 0),
+        _ => (UTF_8, 0),
     });
-    let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let mixed = |chunk: Utf8Chunk<'_>| {
+        chunk.valid().to_owned() + &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0
+    };
+    let text: String = match encoding == UTF_8 {
+        true => bytes[mark..].utf8_chunks().map(mixed).collect(),
+        false => encoding.decode_without_bom_handling(&bytes[mark..]).0.into(),
+    };
     // DOS tools end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Western text has few letters outside ASCII in a row, so many point to another code page.
+pub(crate) fn has_foreign_code_page(bytes: &[u8]) -> bool {
+    let is_legacy = !bytes.contains(&0)
+        && bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count() > 2;
+    is_legacy && bytes.windows(6).any(|run| run.iter().filter(|byte| !byte.is_ascii()).count() >= 4)
 }
 
 /// Whether `name` fits a pattern in which `*` is any text and `?` any character.

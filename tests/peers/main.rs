@@ -5,8 +5,11 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod guest;
 mod live;
+mod modbus;
 mod ovs;
+mod qemu;
 mod run;
 mod tmux;
 mod tshark;

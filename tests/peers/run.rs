@@ -1,10 +1,10 @@
 //! Runs ringtap and its peers.
 
-use std::io::{BufRead, BufReader};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use serde_json::Value;
 
+use crate::support::bench::announced;
 use crate::support::netns::Daemon;
 use crate::support::stdout;
 
@@ -24,13 +24,5 @@ pub const PYTHON: &str = "/usr/bin/python3";
 
 /// Starts `pymodbus_server.py` with `python`, and gives it with its port.
 pub fn pymodbus_server(mut python: Command, transport: &str, place: &str) -> (Daemon, String) {
-    let mut server = Daemon::start(
-        python.args(["tests/peers/pymodbus_server.py", transport, place]).stdout(Stdio::piped()),
-    );
-    let port = BufReader::new(server.0.stdout.take().unwrap())
-        .lines()
-        .next()
-        .expect("pymodbus did not start")
-        .unwrap();
-    (server, port)
+    announced(python.args(["tests/peers/pymodbus_server.py", transport, place]))
 }

@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "each of those uses its own part")]
 #![allow(clippy::unwrap_used, reason = "a failure here should stop the test")]
 
+pub mod bench;
 pub mod netns;
 pub mod networks;
 pub mod plant;

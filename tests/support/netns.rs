@@ -80,6 +80,15 @@ impl Ready {
         Self { daemon, stderr, greeting }
     }
 
+    /// Where it says that it serves.
+    pub fn address(&self) -> &str {
+        self.greeting.split_whitespace().last().unwrap()
+    }
+
+    pub fn port(&self) -> &str {
+        self.address().rsplit(':').next().unwrap()
+    }
+
     pub fn id(&self) -> u32 {
         self.daemon.0.id()
     }

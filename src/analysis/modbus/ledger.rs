@@ -82,6 +82,7 @@ pub(super) struct Losses {
 #[derive(Debug)]
 pub(super) struct Poll {
     pub count: u64,
+    pub first: Stamp,
     last: Timestamp,
     pub periods: Distribution,
     pub cadence: Cadence,
@@ -170,6 +171,7 @@ impl Ledger {
             count: 0,
             last: stamp.time,
             periods: Distribution::ranked(rank),
+            first: stamp,
             cadence: Cadence::default(),
             writes: None,
         };

@@ -195,7 +195,10 @@ impl Books {
         let (source, destination) =
             if role == Role::Request { (client, server) } else { (server, client) };
         let protocol = Protocol::Modbus(Modbus { carrier, framing, role, asked, cut });
-        (context.sink)(&Message { head: Head { stamp, source, destination, protocol }, bytes });
+        context.journal.publish(
+            &Message { head: Head { stamp, source, destination, protocol }, bytes },
+            context.sink,
+        );
     }
 
     /// A receiver drops such a frame, so it counts as neither request nor reply. A corrupted

@@ -84,6 +84,7 @@ fn add_polls(ledger: &Ledger, conversations: &mut [report::Conversation]) {
             address: key.span.map(|span| span.address),
             quantity: key.span.map(|span| span.quantity),
             count: poll.count,
+            first: poll.first,
             periodic: poll.count > 2 && poll.cadence.is_periodic(),
             period_ms,
             jitter_ms: poll.periods.width(1e6),

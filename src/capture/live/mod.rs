@@ -1,12 +1,14 @@
 //! Sources that deliver frames as they happen.
 
 mod interface;
+mod serial;
 mod stream;
 
 use std::io;
 use std::time::Duration;
 
 pub(crate) use interface::InterfaceFeed;
+pub(crate) use serial::SerialFeed;
 pub(crate) use stream::StreamFeed;
 
 use super::{Damage, Frame};

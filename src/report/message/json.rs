@@ -9,15 +9,24 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::Tree;
 use crate::analysis::modbus::{Content, transport_name};
-use crate::analysis::{Message, Node, Protocol};
+use crate::analysis::{Message, Node, Protocol, points};
+use crate::map::{Map, Value};
 use crate::units::show;
 
 /// The JSON form of a message.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Record<'a> {
     pub message: &'a Message<'a>,
+    pub map: &'a Map,
     /// Adds the field tree.
     pub detail: bool,
+}
+
+#[derive(serde::Serialize)]
+struct Named<'a> {
+    name: &'a str,
+    value: Value,
+    units: &'a str,
 }
 
 /// Serialises as the string that it displays.
@@ -69,6 +78,16 @@ impl Serialize for Record<'_> {
             Protocol::Mrp => parsed(map, bytes, ring)?,
             Protocol::Lldp => parsed(map, bytes, neighbour)?,
         };
+        if !self.map.is_empty() {
+            let named =
+                points::in_message(self.map, message).map(|(_, named)| named).unwrap_or_default();
+            let named = named.into_iter().map(|(at, value)| Named {
+                name: &self.map.points[at].name,
+                value,
+                units: &self.map.points[at].units,
+            });
+            entries! { map, "points": named.collect::<Vec<_>>() }
+        }
         if !whole || self.detail {
             tree(map, &Tree::of(message))?;
         }

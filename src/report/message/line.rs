@@ -7,30 +7,38 @@ use ringtap_dissectors::modbus::{Response, Role};
 use ringtap_dissectors::{Error, Hex, Wire, egd, lldp, mrp, stp};
 
 use crate::analysis::modbus::{Content, Envelope};
-use crate::analysis::{Message, Modbus, Protocol};
+use crate::analysis::{Message, Modbus, Protocol, points};
+use crate::map::Map;
 use crate::units::show;
 
 pub(crate) fn write_line(
     out: &mut impl Write,
     message: &Message<'_>,
     zone: &TimeZone,
+    map: &Map,
 ) -> io::Result<()> {
     let head = message.head;
     let ends = format!("{} > {}", head.source.host(), head.destination.host());
     let (frame, time) = (head.stamp.frame, head.stamp.time.format(zone, "%H:%M:%S%.6f"));
-    writeln!(out, "{frame:>7}  {time}  {ends}  {}  {}", head.protocol.name(), summary(message))
+    writeln!(out, "{frame:>7}  {time}  {ends}  {}  {}", head.protocol.name(), summary(message, map))
 }
 
 /// What the message says, without its time and addresses.
-pub(crate) fn summary(message: &Message<'_>) -> String {
-    let bytes = message.bytes;
+pub(crate) fn summary(message: &Message<'_>, map: &Map) -> String {
+    let named = points::in_message(map, message).map(|(_, named)| named).unwrap_or_default();
+    let named = named
+        .iter()
+        .map(|(at, value)| format!("{} {}", map.points[*at].name, map.points[*at].show(value)));
+    let (bytes, named) =
+        (message.bytes, Some(show::list(named, 12)).filter(|list| !list.is_empty()));
     let described = match message.head.protocol {
         Protocol::Modbus(_) => {
             let opened = message.modbus();
-            Ok(opened
-                .map_or("malformed".into(), |(how, envelope)| modbus(message, &how, &envelope)))
+            Ok(opened.map_or("malformed".into(), |(how, envelope)| {
+                modbus(message, &how, &envelope, named)
+            }))
         }
-        Protocol::Egd => egd::Sample::parse(bytes).map(|sample| egd_sample(&sample)),
+        Protocol::Egd => egd::Sample::parse(bytes).map(|sample| egd_sample(&sample, named)),
         Protocol::EgdCommand => egd::Command::parse(bytes).map(|command| {
             format!(
                 "{} {}, id {}, status {}",
@@ -57,7 +65,12 @@ pub(crate) fn values(values: &[u16], most: usize) -> String {
     shown.chain((values.len() > most).then(|| "...".into())).collect::<Vec<_>>().join(" ")
 }
 
-fn modbus(message: &Message<'_>, how: &Modbus, envelope: &Envelope<'_>) -> String {
+fn modbus(
+    message: &Message<'_>,
+    how: &Modbus,
+    envelope: &Envelope<'_>,
+    named: Option<String>,
+) -> String {
     let (content, function) = (Content::of(how, envelope), envelope.function());
     let asked = match (function.table().zip(content.span), function.writes()) {
         (Some((table, span)), _) if function.0 == 23 => format!("read/write {table} {span}"),
@@ -76,7 +89,11 @@ fn modbus(message: &Message<'_>, how: &Modbus, envelope: &Envelope<'_>) -> Strin
         (_, None) => format!("unit {} reply {}", envelope.unit, asked.trim_start_matches("read ")),
     };
     line.extend(content.written.map(|span| format!(", writing {span}")));
-    line.extend(content.values.map(|found| format!(" = {}", values(&found, 12))));
+    line.extend(
+        named
+            .or(content.values.map(|found| values(&found, 12)))
+            .map(|values| format!(" = {values}")),
+    );
     match Response::parse(&envelope.pdu) {
         Ok(Response::DeviceId(identity)) if how.role == Role::Response => {
             let objects = identity.objects.iter().map(|(_, value)| show::plain_bytes(value));
@@ -104,13 +121,13 @@ fn excerpt(data: &[u8]) -> String {
     format!("{}{}", Hex(&data[..data.len().min(MOST)]), if data.len() > MOST { "..." } else { "" })
 }
 
-fn egd_sample(sample: &egd::Sample<'_>) -> String {
+fn egd_sample(sample: &egd::Sample<'_>, named: Option<String>) -> String {
     let egd::Sample { producer_id, exchange_id, request_id, status, data, .. } = *sample;
     let status = if status.0 == 0 { String::new() } else { format!(", status {status}") };
     let size = show::counted(data.len() as u64, "byte");
     format!(
         "exchange {exchange_id} sample {request_id}{status} of {producer_id}, {size}: {}",
-        excerpt(data)
+        named.unwrap_or_else(|| excerpt(data))
     )
 }
 

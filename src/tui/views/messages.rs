@@ -43,7 +43,7 @@ pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
         let Some(message) = browser.pages.get(ids[at]) else {
             return (theme::FAINT, ["", "", "", "", "gone"].map(String::from));
         };
-        let (head, text) = (message.head, summary(&message));
+        let (head, text) = (message.head, summary(&message, &app.snapshot.map));
         let style = if message.kind() == "exception" || text.ends_with(']') {
             theme::BAD
         } else {

@@ -11,7 +11,7 @@ use ratatui::widgets::Sparkline;
 use super::{devices, exchanges, health_word};
 use crate::analysis::Report;
 use crate::monitor::{Phase, Snapshot};
-use crate::report::analysis::ring_states;
+use crate::report::analysis::{line_states, ring_states};
 use crate::report::columns::Column;
 use crate::tui::app::App;
 use crate::tui::theme;
@@ -20,7 +20,8 @@ use crate::units::show;
 
 pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
     let (row, report) = (app.row(), &app.snapshot.report);
-    let rings: Vec<Line<'_>> = ring_states(report).take(3).map(Line::from).collect();
+    let rings: Vec<Line<'_>> =
+        ring_states(report).chain(line_states(report)).take(3).map(Line::from).collect();
     let ring_height = if rings.is_empty() { 0 } else { rings.len() as u16 + 1 };
     let list_height = (report.findings.len() as u16 + 2).min(area.height * 2 / 7);
     let detail_height = if row.is_some() { if area.width < 120 { 5 } else { 4 } } else { 0 };
@@ -64,7 +65,7 @@ pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
         None if report.capture.frames == 0 => prose(frame, list, "No frame has come yet."),
         None => prose(frame, list, Span::styled("No faults found.", theme::GOOD)),
     }
-    let ring = section(frame, ring, "Ring");
+    let ring = section(frame, ring, if report.serial.is_empty() { "Ring" } else { "Line" });
     frame.render_widget(ratatui::widgets::Paragraph::new(rings), ring);
     draw_units(frame, units, report);
     draw_rate(frame, rate, &app.snapshot);

@@ -39,6 +39,7 @@ pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
     let columns = [
         Column::text("SOURCE"),
         Column::text("ADDRESS"),
+        Column::text("POINT"),
         Column::number("VALUE"),
         Column::number("SIGNED").spare(2),
         Column::number("HEX").spare(1),
@@ -51,6 +52,7 @@ pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
         let cells = [
             origin.to_string(),
             address(&words[at]),
+            named(app, &words[at]),
             format!("{}{}", if is_fresh { "* " } else { "" }, word.value),
             word.value.cast_signed().to_string(),
             format!("{:04x}", word.value),
@@ -64,6 +66,17 @@ pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
     frame.render_widget(Paragraph::new(readings(&words[row], words.get(row + 1))), left);
     let right = section(frame, right, "Trend");
     draw_trend(frame, right, &trend(&mut app.browser, &words[row]), app);
+}
+
+/// The mapped values that begin at a word.
+fn named(app: &App, &(origin, address, _): &Entry) -> String {
+    let points = app.snapshot.report.points.iter().filter(|point| point.word == (origin, address));
+    show::list(
+        points.map(|point| {
+            format!("{} {} {}", point.name, point.value, point.units).trim_end().to_owned()
+        }),
+        16,
+    )
 }
 
 fn address(&(origin, address, _): &Entry) -> String {

@@ -1,0 +1,73 @@
+//! A UART in software: levels to characters, and back.
+
+use crate::capture::Character;
+use crate::units::uart::Uart;
+
+/// Samples each bit at its middle, as the hardware does. `true` is the idle level.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Receiver {
+    uart: Uart,
+    level: bool,
+    /// The start of the character under way.
+    start_ns: Option<u64>,
+    taken: u8,
+    bits: u16,
+}
+
+impl Receiver {
+    /// It waits for an idle line first.
+    pub fn new(uart: Uart) -> Self {
+        Self { uart, level: false, start_ns: None, taken: 0, bits: 0 }
+    }
+
+    /// Takes the level from `ns` on, and gives the character that was complete by then.
+    pub fn step(&mut self, ns: u64, level: bool) -> Option<Character> {
+        let character = self.advance(ns);
+        if self.start_ns.is_none() && self.level && !level {
+            (self.start_ns, self.taken, self.bits) = (Some(ns), 0, 0);
+        }
+        self.level = level;
+        character
+    }
+
+    /// A trace may end with the last edge of its last character.
+    pub fn finish(&mut self) -> Option<Character> {
+        self.advance(u64::MAX).filter(|character| !character.bad_stop)
+    }
+
+    fn advance(&mut self, ns: u64) -> Option<Character> {
+        let (start_ns, shape) = (self.start_ns?, self.uart.shape);
+        let stop = shape.bits() - shape.stop_bits;
+        let middles_passed = ns.saturating_sub(start_ns) as f64 / self.uart.bit_ns() + 0.5;
+        while f64::from(self.taken + 1) < middles_passed {
+            self.bits |= u16::from(self.level) << self.taken;
+            self.taken += 1;
+            if self.bits & 1 == 1 {
+                // A spike, not a start bit.
+                self.start_ns = None;
+                return None;
+            }
+            if self.taken > stop {
+                self.start_ns = None;
+                let byte = (self.bits >> 1 & ((1 << shape.data_bits) - 1)) as u8;
+                let bad_parity = (shape.encode(byte) ^ self.bits) & ((1 << stop) - 1) != 0;
+                return Some(Character { start_ns, byte, bad_parity, bad_stop: !self.level });
+            }
+        }
+        None
+    }
+}
+
+/// The time and level of each bit of `bytes`, sent without a pause.
+pub(crate) fn transmit(
+    uart: Uart,
+    start_ns: u64,
+    bytes: &[u8],
+) -> impl Iterator<Item = (u64, bool)> {
+    let bits = move |&byte: &u8| {
+        (0..uart.shape.bits()).map(move |bit| uart.shape.encode(byte) >> bit & 1 == 1)
+    };
+    (0u32..)
+        .zip(bytes.iter().flat_map(bits))
+        .map(move |(bit, level)| (start_ns + (f64::from(bit) * uart.bit_ns()) as u64, level))
+}

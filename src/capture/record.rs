@@ -1,0 +1,98 @@
+//! What a bench line shows beyond its bytes, as frames of [`LinkType::BENCH`](super::LinkType).
+//! Recordings hold these, so `docs/formats.md` fixes the layout.
+
+use crate::units::uart::{LineErrors, Shape, Uart};
+
+/// Tells ours from other people's uses of the same link type.
+const MAGIC: &[u8] = b"rtap";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Record {
+    /// A port's settings, and the errors that it counted since the last such record.
+    Port(Uart, LineErrors),
+    /// Characters from a logic trace, with their true times.
+    Burst { uart: Uart, inverted: bool, characters: Vec<Character> },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Character {
+    /// When its start bit began, in nanoseconds of the capture's clock.
+    pub start_ns: u64,
+    pub byte: u8,
+    pub bad_parity: bool,
+    pub bad_stop: bool,
+}
+
+impl Character {
+    /// A line held low, which is no data.
+    pub fn is_break(self) -> bool {
+        self.bad_stop && self.byte == 0
+    }
+
+    pub fn errors(self) -> LineErrors {
+        let parity = self.bad_parity && !self.bad_stop;
+        LineErrors { parity: parity.into(), framing: self.bad_stop.into(), overruns: 0 }
+    }
+}
+
+impl Record {
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let line = |kind: u8, uart: &Uart| {
+            [MAGIC, &[kind], &uart.baud.to_be_bytes(), uart.shape.to_string().as_bytes()].concat()
+        };
+        match self {
+            Self::Port(uart, LineErrors { parity, framing, overruns }) => {
+                let counts = [parity, framing, overruns]
+                    .map(|&count| u32::try_from(count).unwrap_or(u32::MAX));
+                [&line(1, uart), counts.map(u32::to_be_bytes).as_flattened()].concat()
+            }
+            Self::Burst { uart, inverted, characters } => {
+                let mut out = line(2, uart);
+                out.push((*inverted).into());
+                for it in characters {
+                    out.extend(it.start_ns.to_be_bytes());
+                    out.extend([it.byte, u8::from(it.bad_parity) | u8::from(it.bad_stop) << 1]);
+                }
+                out
+            }
+        }
+    }
+
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        match bytes.strip_prefix(MAGIC)? {
+            [1, rest @ ..] => {
+                let (uart, counts) = uart(rest)?;
+                let counts: &[_; 3] = counts.as_chunks().0.first_chunk()?;
+                let [parity, framing, overruns] = counts.map(|it| u32::from_be_bytes(it).into());
+                Some(Self::Port(uart, LineErrors { parity, framing, overruns }))
+            }
+            [2, rest @ ..] => {
+                let (uart, rest) = uart(rest)?;
+                let (inverted, characters) = rest.split_first()?;
+                let characters =
+                    characters.as_chunks::<10>().0.iter().map(|&[start @ .., byte, flags]| {
+                        let (bad_parity, bad_stop) = (flags & 1 != 0, flags & 2 != 0);
+                        Character {
+                            start_ns: u64::from_be_bytes(start),
+                            byte,
+                            bad_parity,
+                            bad_stop,
+                        }
+                    });
+                Some(Self::Burst {
+                    uart,
+                    inverted: *inverted != 0,
+                    characters: characters.collect(),
+                })
+            }
+            _ => None,
+        }
+    }
+}
+
+fn uart(bytes: &[u8]) -> Option<(Uart, &[u8])> {
+    let (baud, rest) = bytes.split_first_chunk()?;
+    let (shape, rest) = rest.split_at_checked(3)?;
+    let shape: Shape = str::from_utf8(shape).ok()?.parse().ok()?;
+    Some((Uart { baud: u32::from_be_bytes(*baud), shape }, rest))
+}

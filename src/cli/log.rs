@@ -1,0 +1,72 @@
+//! A CSV log with a row for each poll, on disk as soon as it is written.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::Timestamp;
+use crate::map::Value;
+use crate::report::csv::{inert, line, value_cell};
+
+pub(super) struct Log {
+    out: Box<dyn Write + Send>,
+    name: String,
+}
+
+fn header<'a>(columns: impl Iterator<Item = (&'a str, &'a str)>) -> io::Result<Vec<u8>> {
+    let titles = columns.map(|(name, units)| {
+        inert(&if units.is_empty() { name.into() } else { format!("{name} ({units})") })
+    });
+    line(["time".into()].into_iter().chain(titles).chain(["error".into()]))
+}
+
+impl Log {
+    /// `columns` are names with their units.
+    pub fn stdout<'a>(columns: impl Iterator<Item = (&'a str, &'a str)>) -> Result<Self> {
+        io::stdout().write_all(&header(columns)?)?;
+        Ok(Self { out: Box::new(io::stdout()), name: "standard output".into() })
+    }
+
+    /// Goes on with an earlier log of the same columns, and refuses any other file.
+    pub fn append<'a>(
+        path: &Path,
+        columns: impl Iterator<Item = (&'a str, &'a str)>,
+    ) -> Result<Self> {
+        let (header, name, mut first) = (header(columns)?, path.display().to_string(), Vec::new());
+        let mut file = File::options()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(path)
+            .with_context(|| format!("cannot write {name}"))?;
+        if file.metadata()?.is_file() {
+            BufReader::new((&file).take(header.len() as u64)).read_until(b'\n', &mut first)?;
+        }
+        ensure!(
+            first.is_empty() || first == header,
+            "{name} exists with other columns: name another file"
+        );
+        if first.is_empty() {
+            file.write_all(&header).with_context(|| format!("cannot write {name}"))?;
+        }
+        Ok(Self { out: Box::new(file), name })
+    }
+
+    pub fn row(
+        &mut self,
+        time: Timestamp,
+        values: &[Option<Value>],
+        failure: Option<&str>,
+    ) -> Result<()> {
+        let values = values.iter().map(|value| value.as_ref().map(value_cell).unwrap_or_default());
+        let row = line(
+            [time.to_string()]
+                .into_iter()
+                .chain(values)
+                .chain([inert(failure.unwrap_or_default())]),
+        )?;
+        self.out.write_all(&row).with_context(|| format!("cannot write to {}", self.name))
+    }
+}

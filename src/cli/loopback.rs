@@ -1,0 +1,116 @@
+//! `ringtap loopback`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+
+use super::port::PortOptions;
+use super::watch::stop;
+use super::{Verdict, output};
+use crate::ports::serial;
+use crate::report;
+use crate::rig::loopback::Outcome;
+use crate::rig::loopback::serial::{Ends, Suite};
+use crate::rig::serial::model::{self, Quirks};
+use crate::units::quantity;
+use crate::units::uart::Uart;
+
+/// Prove that a port works
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  ringtap loopback serial /dev/ttyUSB0 /dev/ttyUSB1
+  ringtap loopback parallel /dev/parport0")]
+pub(super) struct Args {
+    #[command(subcommand)]
+    kind: Kind,
+    /// Print the checks as JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Kind {
+    Serial(Serial),
+}
+
+/// Test two serial ports wired together, one with a plug, or the built-in line model
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  ringtap loopback serial /dev/ttyS0 /dev/ttyS1 --direction kernel
+  ringtap loopback serial --model-echo --model-batching 16ms
+
+It writes to units 1 and 20 and broadcasts: disconnect real devices first.")]
+struct Serial {
+    #[arg(value_name = "PORT", num_args = 0..=2)]
+    ports: Vec<PathBuf>,
+    /// How many round trips are timed
+    #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..))]
+    rounds: u32,
+    /// How long a reply may take
+    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = quantity::positive_duration)]
+    timeout: Duration,
+    #[command(flatten)]
+    port: PortOptions,
+    /// The share of bits that are flipped
+    #[arg(long, value_name = "SHARE", conflicts_with = "ports", help_heading = "Line model", value_parser = share)]
+    model_noise: Option<f64>,
+    /// Each end hears itself
+    #[arg(long, conflicts_with = "ports", help_heading = "Line model")]
+    model_echo: bool,
+    /// Hand bytes over only this often, as a USB adapter does
+    #[arg(long, value_name = "TIME", conflicts_with = "ports", help_heading = "Line model", value_parser = quantity::duration)]
+    model_batching: Option<Duration>,
+    /// The seed of the noise
+    #[arg(long, value_name = "N", default_value_t = 1, help_heading = "Line model")]
+    seed: u64,
+}
+
+fn share(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|share| (0.0..=1.0).contains(share))
+        .ok_or("a number from 0 to 1 is needed")
+}
+
+impl Args {
+    pub fn run(self) -> Result<Verdict> {
+        let outcome = match self.kind {
+            Kind::Serial(serial) => serial.run()?,
+        };
+        if self.json {
+            output::print_json(&outcome)?;
+        } else {
+            output::print(&report::loopback::text(&outcome, output::layout(true)))?;
+        }
+        Ok(Verdict::passed_if(outcome.passed))
+    }
+}
+
+impl Serial {
+    fn run(self) -> Result<Outcome> {
+        let (setup, stop) = (self.port.setup(Uart::MODBUS), stop()?);
+        ensure!(setup.uart.shape.data_bits >= 7, "Modbus needs 7 or 8 data bits");
+        let ends = match &self.ports[..] {
+            [] => {
+                let (noise, batching) =
+                    (self.model_noise.unwrap_or_default(), self.model_batching.unwrap_or_default());
+                Ends::Modelled(model::pair(
+                    setup.uart,
+                    Quirks { noise, echo: self.model_echo, batching, seed: self.seed },
+                ))
+            }
+            [port] => {
+                Ends::Plugged(serial::open(port, &serial::Setup { hears_itself: true, ..setup })?)
+            }
+            [first, second, ..] => {
+                Ends::Two([serial::open(first, &setup)?, serial::open(second, &setup)?])
+            }
+        };
+        // A slow line needs longer for its frames.
+        let timeout = self.timeout + setup.uart.characters(64.0);
+        let outcome = Suite { timeout, rounds: self.rounds, stop: stop.clone() }.run(ends)?;
+        ensure!(!stop.is_requested(), "interrupted");
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,102 @@
+//! The options that say how a Modbus peer is reached.
+
+use std::io;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+
+use crate::cli::port::PortOptions;
+use crate::ports::serial::{self, Setup};
+use crate::rig::Stop;
+use crate::rig::channel::{Connection, Datagrams};
+use crate::rig::modbus::{Echo, Framing, Master, Patience, Target, Transport};
+use crate::rig::serial::Bus;
+use crate::units::quantity;
+use crate::units::uart::Uart;
+
+#[derive(Clone, Debug, clap::Args)]
+pub(in crate::cli) struct Wiring {
+    #[command(flatten)]
+    port: PortOptions,
+    /// Frame as Modbus ASCII, not RTU
+    #[arg(long, help_heading = "Serial line")]
+    pub ascii: bool,
+    /// Whether the line gives back what is sent
+    #[arg(long, default_value = "auto", default_missing_value = "yes", num_args = 0..=1, help_heading = "Serial line")]
+    echo: Echo,
+}
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Master")]
+pub(in crate::cli) struct MasterOptions {
+    /// How long a reply may take [default: 1s; 200ms in a scan]
+    #[arg(long, value_name = "TIME", value_parser = quantity::positive_duration)]
+    pub timeout: Option<Duration>,
+    /// Repeat a read that gets no reply this many times
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    retries: u32,
+    /// Repeat writes too, though the device may then carry one out twice
+    #[arg(long, requires = "retries")]
+    retry_writes: bool,
+    /// Wait this long after connecting, for a device that misses the first request
+    #[arg(long, value_name = "TIME", default_value = "0ms", value_parser = quantity::duration)]
+    connect_delay: Duration,
+    #[command(flatten)]
+    pub wiring: Wiring,
+}
+
+impl Wiring {
+    pub fn setup(&self, usual: Option<Uart>) -> Result<Setup> {
+        let setup = self.port.setup(usual.unwrap_or(Uart::MODBUS));
+        let bits = setup.uart.shape.data_bits;
+        ensure!(bits == 8 || bits == 7 && self.ascii, "RTU needs 8 data bits, and --ascii 7 or 8");
+        Ok(setup)
+    }
+
+    pub fn open_port(
+        &self,
+        path: &Path,
+        setup: &Setup,
+        stop: &Stop,
+    ) -> io::Result<Transport<'static>> {
+        let framing = if self.ascii { Framing::Ascii } else { Framing::Rtu };
+        Ok(Transport::new(Bus::new(serial::open(path, setup)?), framing, self.echo)
+            .until(stop.clone()))
+    }
+}
+
+impl MasterOptions {
+    /// `usual` is the line's settings where the options give none.
+    pub fn open(
+        &self,
+        target: &Target,
+        usual: Option<Uart>,
+        stop: &Stop,
+    ) -> Result<Master<'static>> {
+        let timeout = self.timeout.unwrap_or(Duration::from_secs(1));
+        let patience =
+            Patience { timeout, retries: self.retries, retries_writes: self.retry_writes };
+        let (options, target, setup, stop) =
+            (self.clone(), target.clone(), self.wiring.setup(usual)?, stop.clone());
+        let open = move || {
+            let (wiring, framing) = (&options.wiring, target.framing(options.wiring.ascii));
+            // A serial server passes its line's echo on.
+            let echo = if framing == Framing::Mbap { Echo::No } else { wiring.echo };
+            let transport = match &target {
+                Target::Serial(path) => wiring.open_port(path, &setup, &stop)?,
+                Target::Udp(at) => {
+                    Transport::new(Datagrams::open(&at.addresses()?)?, framing, Echo::No)
+                }
+                Target::Tcp(at) | Target::RtuOverTcp(at) => Transport::new(
+                    Connection::open(&at.addresses()?, timeout.max(Duration::from_secs(3)))?,
+                    framing,
+                    echo,
+                ),
+            };
+            stop.sleep(options.connect_delay);
+            Ok(transport.until(stop.clone()))
+        };
+        Ok(Master::open(open, patience)?)
+    }
+}

@@ -1,0 +1,138 @@
+//! The options that say which of a device's data is meant.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use ringtap_dissectors::modbus::{Span, Table};
+
+use crate::cli::input;
+use crate::map::{Area, Coding, Map, Owner, Point, cells};
+use crate::rig::modbus::Target;
+use crate::rig::modbus::models::Model;
+use crate::rig::modbus::points::Addressed;
+use crate::units::uart::Uart;
+use crate::units::{show, text};
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Selection {
+    /// The device's address; 0 is a broadcast [default: the map's, or 1]
+    #[arg(long, value_name = "N", value_parser = cells::whole::<u8>)]
+    unit: Option<u8>,
+    /// holding, input, coil or discrete
+    #[arg(long, default_value = "holding", value_parser = cells::table)]
+    pub table: Table,
+    /// The first address, as on the wire: from 0
+    #[arg(long, value_name = "N", value_parser = cells::whole::<u16>)]
+    address: Option<u16>,
+    /// Take the registers as this type, such as int16 or float32
+    #[arg(long = "type", value_name = "TYPE", conflicts_with_all = ["map", "model"])]
+    kind: Option<String>,
+    /// ABCD, CDAB, BADC or DCBA
+    #[arg(long, requires = "kind")]
+    order: Option<String>,
+    /// A register map, which names the device's points
+    #[arg(long, value_name = "FILE")]
+    map: Option<PathBuf>,
+    /// The map and line settings of a built-in device
+    #[arg(long, conflicts_with = "map")]
+    model: Option<Model>,
+}
+
+impl Selection {
+    pub fn unit(&self) -> u8 {
+        self.unit.or(self.model.map(Model::unit)).unwrap_or(1)
+    }
+
+    pub fn uart(&self) -> Option<Uart> {
+        self.model.map(Model::uart)
+    }
+
+    pub fn address(&self) -> Option<u16> {
+        self.address
+    }
+
+    /// Whether points are meant, not addresses.
+    pub fn is_by_name(&self) -> bool {
+        (self.map.is_some() || self.model.is_some()) && self.address.is_none()
+    }
+
+    pub fn is_typed(&self) -> bool {
+        self.kind.is_some()
+    }
+
+    pub fn map(&self) -> Result<Map> {
+        self.model
+            .map_or_else(|| input::read_maps(self.map.as_slice()), |model| Ok(model.map().clone()))
+    }
+
+    /// The map's points that fit `patterns`, in that order; with none, all of them.
+    pub fn named(&self, target: &Target, patterns: &[&str]) -> Result<Vec<Addressed>> {
+        ensure!(self.is_by_name(), "names need --map or --model, and no --address");
+        let socket = target.endpoint().and_then(|at| at.addresses().ok()?.first().copied());
+        let (map, mut here) =
+            (self.map()?, Owner::new(socket.map(|it| it.ip()), socket.map(|it| it.port()), 0));
+        here.id = self.unit.map(u32::from);
+        let all = map.points.iter().filter(|point| point.owner.covers(&here)).filter_map(|point| {
+            let unit = point.owner.id.and_then(|id| id.try_into().ok()).unwrap_or(self.unit());
+            Some(Addressed { unit, table: point.table()?, point: point.clone() })
+        });
+        let (all, mut chosen): (Vec<_>, Vec<_>) = (all.collect(), Vec::new());
+        ensure!(!all.is_empty(), "the map has no Modbus point for that server and unit");
+        for &pattern in patterns {
+            let is_exact = all.iter().any(|it| it.point.name == pattern);
+            let fits = |name: &str| {
+                if is_exact {
+                    name == pattern
+                } else {
+                    text::fits(&pattern.to_lowercase(), &name.to_lowercase())
+                }
+            };
+            let known = chosen.len();
+            chosen.extend(all.iter().filter(|it| fits(&it.point.name)).cloned());
+            if chosen.len() == known {
+                let hint = show::closest(pattern, all.iter().map(|it| it.point.name.as_str()));
+                bail!(
+                    "the map has no point `{pattern}`{}",
+                    hint.map(|name| format!(": did you mean `{name}`?")).unwrap_or_default()
+                );
+            }
+        }
+        Ok(if patterns.is_empty() { all } else { chosen })
+    }
+
+    /// `count` values in a row, each named by its address.
+    pub fn numbered(&self, count: usize) -> Result<Vec<Addressed>> {
+        let coding = match &self.kind {
+            Some(_) if self.table.holds_bits() => bail!("--type is for registers"),
+            Some(kind) => Coding::named(kind, self.order.as_deref()).map_err(anyhow::Error::msg)?,
+            None => Coding::raw(self.table.holds_bits()),
+        };
+        let (first, step) = (usize::from(self.address.unwrap_or(0)), coding.len().div_ceil(2));
+        let points = (0..count).map(|at| {
+            u16::try_from(first + (at + 1) * step - 1)
+                .ok()
+                .context("that goes past address 65535")?;
+            let address = (first + at * step) as u16;
+            let point = Point::plain(
+                format!("{} {address}", self.table),
+                Area::Table(self.table),
+                address,
+                coding,
+            );
+            Ok(Addressed { unit: self.unit(), table: self.table, point })
+        });
+        points.collect()
+    }
+
+    pub fn span(&self, quantity: u16) -> Span {
+        Span { address: self.address.unwrap_or(0), quantity }
+    }
+
+    /// By name if there are names or a map, and else by address.
+    pub fn points(&self, target: &Target, names: &[String], count: u16) -> Result<Vec<Addressed>> {
+        match self.is_by_name() || !names.is_empty() {
+            true => self.named(target, &names.iter().map(String::as_str).collect::<Vec<_>>()),
+            false => self.numbered(count.into()),
+        }
+    }
+}

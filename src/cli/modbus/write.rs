@@ -1,0 +1,115 @@
+//! `ringtap modbus write`.
+
+use anyhow::{Context, Error, Result, ensure};
+use ringtap_dissectors::modbus::BROADCAST;
+use serde_json::json;
+
+use super::link::MasterOptions;
+use super::selection::Selection;
+use crate::cli::watch::stop;
+use crate::cli::{Verdict, output};
+use crate::rig::modbus::points::Addressed;
+use crate::rig::modbus::{Failure, Framing, Master, Target};
+
+/// Write to a device, by name or by address. Every value is checked before the first is sent
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  ringtap modbus write tcp://192.0.2.20 --address 100 1 2 0xff00
+  ringtap modbus write /dev/ttyUSB0 --unit 7 --map drive.csv Speed=12.5 Run=on")]
+pub(super) struct Args {
+    target: Target,
+    /// Values from --address on, or NAME=VALUE with a map
+    #[arg(required = true, value_name = "VALUE", allow_negative_numbers = true)]
+    values: Vec<String>,
+    #[command(flatten)]
+    selection: Selection,
+    /// Use function 15 or 16 even for one value
+    #[arg(long)]
+    multiple: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    master: MasterOptions,
+}
+
+type Write<'a> = (Addressed, &'a str);
+
+impl Args {
+    pub fn run(self) -> Result<Verdict> {
+        let writes = if self.selection.is_by_name() { self.by_name()? } else { self.by_address()? };
+        writes.iter().try_for_each(|(point, text)| point.check(text)).map_err(Error::msg)?;
+        let mut master = self.master.open(&self.target, self.selection.uart(), &stop()?)?;
+        let (mut written, mut errors, mut verdict) = (Vec::new(), Vec::new(), Verdict::Passed);
+        // Values by address go in one request, so that the device takes all or none.
+        for group in writes.chunks(if self.selection.is_by_name() { 1 } else { writes.len() }) {
+            let (first, _) = &group[0];
+            if let Err(failure) = self.send(&mut master, group) {
+                errors.push(failure.to_json());
+                verdict = super::judge(
+                    &format!("{} unit {}, {}", self.target, first.unit, first.point.name),
+                    failure,
+                )?;
+                break;
+            }
+            written.extend(group.iter().map(|(it, _)| it.point.name.clone()));
+            let is_broadcast = first.unit == BROADCAST
+                && self.target.framing(self.master.wiring.ascii) != Framing::Mbap;
+            for (it, text) in group.iter().filter(|_| !self.json) {
+                let note =
+                    if is_broadcast { "broadcast, which nobody confirms" } else { "confirmed" };
+                output::print(&format!("{} = {text} ({note})\n", it.point.name))?;
+            }
+        }
+        if self.json {
+            output::print_json(&json!({"format": 1, "written": written, "errors": errors}))?;
+        }
+        Ok(verdict)
+    }
+
+    fn send(&self, master: &mut Master<'_>, group: &[Write<'_>]) -> Result<(), Failure> {
+        match group {
+            [(point, text)] => point.write(master, text, self.multiple),
+            [] => Ok(()),
+            [(first, _), ..] => {
+                let words = group
+                    .iter()
+                    .flat_map(|(it, text)| it.point.to_words(text, 0).unwrap_or_default());
+                master.write(
+                    first.unit,
+                    first.table,
+                    first.point.address,
+                    &words.collect::<Vec<_>>(),
+                    true,
+                )
+            }
+        }
+    }
+
+    fn by_address(&self) -> Result<Vec<Write<'_>>> {
+        ensure!(
+            self.selection.address().is_some(),
+            "say where to write: --address, or --map and NAME=VALUE"
+        );
+        let mut points = self.selection.numbered(self.values.len())?;
+        for (it, text) in points.iter_mut().zip(&self.values) {
+            if text.starts_with('-') && !self.selection.is_typed() && !it.table.holds_bits() {
+                it.point.coding = crate::map::Coding::named("int16", None).map_err(Error::msg)?;
+            }
+        }
+        Ok(points.into_iter().zip(self.values.iter().map(String::as_str)).collect())
+    }
+
+    fn by_name(&self) -> Result<Vec<Write<'_>>> {
+        let pairs = self.values.iter().map(|pair| {
+            pair.split_once('=').with_context(|| format!("`{pair}` is not NAME=VALUE"))
+        });
+        let (names, texts): (Vec<&str>, Vec<&str>) = pairs.collect::<Result<_>>()?;
+        let points = self.selection.named(&self.target, &names)?;
+        ensure!(
+            points.len() == names.len(),
+            "a name fits several points: give it in full, and --unit if need be"
+        );
+        Ok(points.into_iter().zip(texts).collect())
+    }
+}

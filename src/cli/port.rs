@@ -1,0 +1,82 @@
+//! The options of a serial port.
+
+use std::time::Duration;
+
+use crate::ports::serial::{Direction, Setup};
+use crate::units::quantity;
+use crate::units::uart::{Shape, Uart};
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Serial line")]
+pub(super) struct UartOptions {
+    /// Bits a second [default: 19200; detected in a logic trace]
+    #[arg(long, value_name = "RATE", value_parser = clap::value_parser!(u32).range(50..))]
+    pub baud: Option<u32>,
+    /// Data bits, parity and stop bits [default: 8E1; detected in a logic trace]
+    #[arg(long, value_name = "8E1")]
+    pub framing: Option<Shape>,
+}
+
+/// What matters even to a listener.
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Serial line")]
+pub(super) struct AdapterOptions {
+    /// The transmitter is on while RTS is low
+    #[arg(long)]
+    rts_inverted: bool,
+    /// Have a USB adapter hand bytes over every millisecond
+    #[arg(long)]
+    low_latency: bool,
+}
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Serial line")]
+pub(super) struct PortOptions {
+    #[command(flatten)]
+    pub uart: UartOptions,
+    /// What turns the RS-485 transmitter on and off
+    #[arg(long, value_name = "WHO", default_value = "adapter")]
+    direction: Direction,
+    /// Turn the transmitter on this long before the data
+    #[arg(long, value_name = "TIME", default_value = "0ms", value_parser = quantity::duration)]
+    rts_before: Duration,
+    /// Keep the transmitter on this long after the data
+    #[arg(long, value_name = "TIME", default_value = "0ms", value_parser = quantity::duration)]
+    rts_after: Duration,
+    /// In the kernel's mode, keep the receiver on while sending, so that no fast reply is lost
+    #[arg(long)]
+    receive_during_send: bool,
+    #[command(flatten)]
+    adapter: AdapterOptions,
+}
+
+impl UartOptions {
+    pub fn or(&self, usual: Uart) -> Uart {
+        Uart { baud: self.baud.unwrap_or(usual.baud), shape: self.framing.unwrap_or(usual.shape) }
+    }
+}
+
+impl AdapterOptions {
+    pub fn listening(&self, uart: Uart) -> Setup {
+        let Self { rts_inverted, low_latency } = *self;
+        Setup {
+            uart,
+            direction: None,
+            rts_inverted,
+            rts_delays: [Duration::ZERO; 2],
+            hears_itself: false,
+            low_latency,
+        }
+    }
+}
+
+impl PortOptions {
+    pub fn setup(&self, usual: Uart) -> Setup {
+        Setup {
+            direction: Some(self.direction),
+            rts_delays: [self.rts_before, self.rts_after],
+            hears_itself: self.receive_during_send,
+            ..self.adapter.listening(self.uart.or(usual))
+        }
+    }
+}

@@ -1,0 +1,306 @@
+//! A termios port on Linux.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::os::fd::AsFd;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::thread::sleep;
+use std::time::Duration;
+
+use nix::errno::Errno;
+use nix::libc;
+use nix::poll::{PollFd, PollFlags, ppoll};
+use serial2::rs4xx::{Rs485Config, TransceiverMode};
+use serial2::{KeepSettings, SerialPort, Settings};
+
+use super::{Direction, Line, Setup, ioctl};
+use crate::units::show;
+use crate::units::uart::{LineErrors, Parity, Shape, Uart};
+
+/// The major device numbers of pseudo-terminals.
+const PTY_MAJORS: std::ops::RangeInclusive<u32> = 136..=143;
+
+pub(super) struct Tty {
+    port: SerialPort,
+    /// Its direction is never `Auto`.
+    setup: Setup,
+    is_pty: bool,
+    before: Before,
+    marks: Marks,
+    /// The driver's totals at the last look, if it keeps any.
+    counted: Option<LineErrors>,
+}
+
+/// What is put back.
+struct Before {
+    settings: Settings,
+    mode: Option<TransceiverMode>,
+    low_latency: Option<bool>,
+}
+
+impl Tty {
+    pub fn open(path: &Path, setup: &Setup) -> io::Result<Self> {
+        let port = SerialPort::open(path, KeepSettings).map_err(|error| explain(path, error))?;
+        // The lock belongs to the open file, so it outlives this second descriptor.
+        let file = File::from(port.as_fd().try_clone_to_owned()?);
+        file.try_lock().map_err(|_| explain(path, Errno::EBUSY.into()))?;
+        let is_pty = PTY_MAJORS.contains(&libc::major(file.metadata()?.rdev()));
+        let before = Before { settings: port.get_configuration()?, mode: None, low_latency: None };
+        let mut tty =
+            Self { port, setup: *setup, is_pty, before, marks: Marks::default(), counted: None };
+        tty.set_direction()?;
+        // On a pty the flag would outlive a killed process.
+        ioctl::set_exclusive(tty.port.as_fd(), !is_pty)?;
+        if setup.low_latency {
+            let set = ioctl::set_low_latency(tty.port.as_fd(), true);
+            tty.before.low_latency =
+                Some(set.map_err(|error| refused("has no low-latency mode", &error))?);
+        }
+        tty.set_uart(setup.uart).map(|()| tty)
+    }
+
+    fn set_direction(&mut self) -> io::Result<()> {
+        self.setup.direction = match self.setup.direction {
+            Some(Direction::Kernel) => {
+                self.enter_kernel_mode().map(|()| Some(Direction::Kernel))?
+            }
+            Some(Direction::Auto) => {
+                Some(self.enter_kernel_mode().map_or(Direction::Rts, |()| Direction::Kernel))
+            }
+            other => other,
+        };
+        // Opening a port raises RTS, which on some adapters jams the bus.
+        match self.setup.direction {
+            Some(Direction::Rts) => {
+                self.drive(false).map_err(|error| refused("has no RTS line", &error))?
+            }
+            None => drop(self.drive(false)),
+            Some(_) => {}
+        }
+        Ok(())
+    }
+
+    /// A driver may accept the request and apply less, so the mode is read back.
+    fn enter_kernel_mode(&mut self) -> io::Result<()> {
+        let Setup { rts_inverted, rts_delays: [before, after], hears_itself, .. } = self.setup;
+        let mut wanted = Rs485Config::new();
+        wanted.set_invert_rts(rts_inverted);
+        wanted.set_full_duplex(hears_itself);
+        wanted.set_delay_before_send(before);
+        wanted.set_delay_after_send(after);
+        let lacking = |error: io::Error| {
+            refused("has no RS-485 mode; try --direction rts or adapter", &error)
+        };
+        let mode = self.port.get_rs4xx_mode().map_err(lacking)?;
+        self.port.set_rs4xx_mode(wanted).map_err(lacking)?;
+        self.before.mode = Some(mode);
+        match self.port.get_rs4xx_mode()? {
+            TransceiverMode::Rs485(got) => {
+                let applied = (
+                    got.get_invert_rts(),
+                    [got.get_delay_before_send(), got.get_delay_after_send()],
+                );
+                (applied == (rts_inverted, [before, after])).then_some(()).ok_or_else(|| {
+                    let [before, after] = applied.1.map(show::duration);
+                    let level = if applied.0 { "low" } else { "high" };
+                    io::Error::other(format!("its driver changed the RS-485 mode to RTS {level} while sending, with delays of {before} and {after}"))
+                })
+            }
+            _ => Err(io::Error::other("its driver accepted RS-485 mode, but reads it back as off")),
+        }
+    }
+
+    fn drive(&self, is_sending: bool) -> io::Result<()> {
+        self.port.set_rts(is_sending != self.setup.rts_inverted)
+    }
+
+    fn write(&self, bytes: &[u8]) -> io::Result<()> {
+        self.port.write_all(bytes)?;
+        loop {
+            match self.port.flush() {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                drained => return drained,
+            }
+        }
+    }
+}
+
+impl Line for Tty {
+    fn uart(&self) -> Uart {
+        self.setup.uart
+    }
+
+    fn set_uart(&mut self, uart: Uart) -> io::Result<()> {
+        // A pty has eight bits and no parity, whatever it is told.
+        let shape = if self.is_pty { Shape::new(8, Parity::None) } else { uart.shape };
+        let mut settings = self.before.settings.clone();
+        settings.set_raw();
+        settings.set_baud_rate(uart.baud)?;
+        settings.set_char_size(shape.data_bits.try_into().map_err(io::Error::other)?);
+        settings.set_stop_bits(shape.stop_bits.try_into().map_err(io::Error::other)?);
+        settings.set_parity(
+            [serial2::Parity::None, serial2::Parity::Even, serial2::Parity::Odd]
+                [shape.parity as usize],
+        );
+        let termios = settings.as_termios_mut();
+        termios.c_iflag = termios.c_iflag & !(libc::IGNBRK | libc::IGNPAR | libc::BRKINT)
+            | libc::INPCK
+            | libc::PARMRK;
+        termios.c_cflag |= libc::CLOCAL | libc::CREAD;
+        self.port
+            .set_configuration(&settings)
+            .map_err(|error| refused(&format!("does not take {uart}"), &error))?;
+        self.port.discard_input_buffer()?;
+        (self.setup.uart, self.marks) = (uart, Marks::default());
+        self.counted = ioctl::error_counts(self.port.as_fd()).ok();
+        Ok(())
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        match self.setup.direction {
+            None => Err(io::Error::other("the port is open only to listen")),
+            Some(Direction::Rts) => {
+                self.drive(true).map_err(unplugged)?;
+                sleep(self.setup.rts_delays[0]);
+                let written = self.write(bytes);
+                sleep(self.setup.rts_delays[1]);
+                self.drive(false).and(written).map_err(unplugged)
+            }
+            Some(_) => self.write(bytes).map_err(unplugged),
+        }
+    }
+
+    fn receive(&mut self, patience: Duration, out: &mut Vec<u8>) -> io::Result<()> {
+        // serial2 waits in whole milliseconds, which is too coarse for the silence between frames.
+        match ppoll(
+            &mut [PollFd::new(self.port.as_fd(), PollFlags::POLLIN)],
+            Some(patience.into()),
+            None,
+        ) {
+            Ok(0) | Err(Errno::EINTR) => return Ok(()),
+            ready => ready?,
+        };
+        let mut buffer = [0; 4096];
+        match nix::unistd::read(&self.port, &mut buffer) {
+            Ok(0) => return Err(unplugged(Errno::EIO.into())),
+            Ok(count) => self.marks.strip(&buffer[..count], out),
+            Err(Errno::EAGAIN | Errno::EINTR) => {}
+            Err(error) => return Err(unplugged(error.into())),
+        }
+        Ok(())
+    }
+
+    fn take_errors(&mut self) -> LineErrors {
+        let marked = std::mem::take(&mut self.marks.damaged);
+        let now = self.counted.and_then(|_| ioctl::error_counts(self.port.as_fd()).ok());
+        let mut errors = std::mem::replace(&mut self.counted, now).zip(now).map_or_else(
+            LineErrors::default,
+            |(then, now)| LineErrors {
+                parity: now.parity.saturating_sub(then.parity),
+                framing: now.framing.saturating_sub(then.framing),
+                overruns: now.overruns.saturating_sub(then.overruns),
+            },
+        );
+        // A mark does not say which error it was.
+        errors.framing += if now.is_none() { marked } else { 0 };
+        errors
+    }
+
+    fn describe(&self) -> String {
+        let direction = match self.setup.direction {
+            _ if self.is_pty => "a pseudo-terminal, which has no speed or parity",
+            None => "listening only",
+            Some(Direction::Kernel) => "kernel RS-485 mode, read back as on",
+            Some(Direction::Rts) => "direction by RTS",
+            Some(_) => "direction left to the adapter",
+        };
+        format!(
+            "{}, {direction}{}",
+            self.setup.uart,
+            if self.setup.low_latency { ", low latency" } else { "" }
+        )
+    }
+}
+
+impl Drop for Tty {
+    fn drop(&mut self) {
+        // A port that has been unplugged has nothing left to restore.
+        let _ = self.port.set_configuration(&self.before.settings);
+        let _ = self.before.mode.take().map(|mode| self.port.set_rs4xx_mode(mode));
+        let _ =
+            self.before.low_latency.map(|was_on| ioctl::set_low_latency(self.port.as_fd(), was_on));
+        let _ = ioctl::set_exclusive(self.port.as_fd(), false);
+    }
+}
+
+/// Undoes `PARMRK`, which gives a damaged X as `FF 00 X`, a break as `FF 00 00` and `FF` twice.
+#[derive(Debug, Default)]
+struct Marks {
+    /// How many bytes of a mark have been seen.
+    depth: u8,
+    damaged: u64,
+}
+
+impl Marks {
+    fn strip(&mut self, bytes: &[u8], out: &mut Vec<u8>) {
+        for &byte in bytes {
+            self.damaged += u64::from(self.depth == 2);
+            self.depth = match (self.depth, byte) {
+                (0, 0xff) | (1, 0) => self.depth + 1,
+                (2, 0) => 0,
+                _ => {
+                    out.push(byte);
+                    0
+                }
+            };
+        }
+    }
+}
+
+fn refused(what: &str, error: &io::Error) -> io::Error {
+    io::Error::other(format!("its driver {what} ({error})"))
+}
+
+fn unplugged(error: io::Error) -> io::Error {
+    match error.raw_os_error() {
+        Some(libc::EIO | libc::ENXIO | libc::ENODEV) => {
+            io::Error::other("the port has gone: was it unplugged?")
+        }
+        _ => error,
+    }
+}
+
+fn explain(path: &Path, error: io::Error) -> io::Error {
+    io::Error::other(match error.raw_os_error() {
+        Some(libc::ENOENT | libc::ENXIO | libc::ENODEV) => {
+            "there is no such port; is the adapter plugged in? `ringtap interfaces` lists the ports"
+                .into()
+        }
+        Some(libc::EACCES | libc::EPERM) => {
+            crate::ports::no_permission(fs::metadata(path).ok().map(|it| it.gid()))
+        }
+        Some(libc::EBUSY) => {
+            format!("another program is using it; `fuser -v {}` names it", path.display())
+        }
+        Some(libc::ENOTTY | libc::EISDIR | libc::EINVAL) => "it is not a serial port".into(),
+        Some(libc::EIO) => "no hardware answers behind it".into(),
+        _ => error.to_string(),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn marks_are_undone_wherever_a_read_ends() {
+        let marked = [1, 0xff, 0xff, 0, 0xff, 0, 0x55, 0xff, 0, 0, 0xff, 0, 0xff, 2];
+        for cut in 0..marked.len() {
+            let (mut marks, mut out) = (Marks::default(), Vec::new());
+            marks.strip(&marked[..cut], &mut out);
+            marks.strip(&marked[cut..], &mut out);
+            assert_eq!((out, marks.damaged), (vec![1, 0xff, 0, 0x55, 0xff, 2], 3));
+        }
+    }
+}

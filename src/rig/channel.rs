@@ -1,0 +1,123 @@
+//! Bytes to and from one peer, and its socket forms.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, UdpSocket};
+use std::time::Duration;
+
+/// Holds any Modbus frame, and a few of them in a row.
+const BUFFER: usize = 2048;
+
+pub(crate) trait Channel: Send {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()>;
+
+    /// Waits up to `patience` for bytes, and appends those that came.
+    fn receive(&mut self, patience: Duration, out: &mut Vec<u8>) -> io::Result<()>;
+}
+
+pub(crate) fn is_timeout(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted)
+}
+
+#[derive(Debug)]
+pub(crate) struct Connection {
+    stream: TcpStream,
+    /// As set on the socket, which saves a system call for each message.
+    patience_ms: Option<u64>,
+}
+
+impl Connection {
+    pub fn new(stream: TcpStream) -> io::Result<Self> {
+        stream.set_nodelay(true)?;
+        // A peer that does not read must not hold a thread for ever.
+        stream.set_write_timeout(Some(Duration::from_secs(5)))?;
+        Ok(Self { stream, patience_ms: None })
+    }
+
+    /// Tries each address of the host in turn.
+    pub fn open(addresses: &[SocketAddr], timeout: Duration) -> io::Result<Self> {
+        let mut last = io::Error::other("the host has no address");
+        for address in addresses {
+            match TcpStream::connect_timeout(address, timeout) {
+                Ok(stream) => return Self::new(stream),
+                Err(error) => {
+                    last = io::Error::other(format!("cannot connect to {address}: {error}"))
+                }
+            }
+        }
+        Err(last)
+    }
+}
+
+impl Channel for Connection {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.stream.write_all(bytes)
+    }
+
+    fn receive(&mut self, patience: Duration, out: &mut Vec<u8>) -> io::Result<()> {
+        let ms = patience.as_nanos().div_ceil(1_000_000) as u64;
+        if ms == 0 {
+            self.stream.set_nonblocking(true)?;
+        } else if self.patience_ms.replace(ms) != Some(ms) {
+            self.stream.set_read_timeout(Some(Duration::from_millis(ms)))?;
+        }
+        let mut buffer = [0; BUFFER];
+        let outcome = self.stream.read(&mut buffer);
+        if ms == 0 {
+            self.stream.set_nonblocking(false)?;
+        }
+        match outcome {
+            Ok(0) => {
+                return Err(io::Error::new(
+                    ErrorKind::UnexpectedEof,
+                    "the other end closed the connection",
+                ));
+            }
+            Ok(count) => out.extend_from_slice(&buffer[..count]),
+            Err(error) if is_timeout(&error) => {}
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Datagrams(UdpSocket);
+
+impl Datagrams {
+    pub fn open(addresses: &[SocketAddr]) -> io::Result<Self> {
+        let socket = match addresses.first() {
+            Some(SocketAddr::V6(_)) => UdpSocket::bind((Ipv6Addr::UNSPECIFIED, 0)),
+            _ => UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0)),
+        }?;
+        socket.connect(addresses).map(|()| Self(socket))
+    }
+}
+
+impl Channel for Datagrams {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.send(bytes).map(drop)
+    }
+
+    /// A datagram replaces what is left of the one before.
+    fn receive(&mut self, patience: Duration, out: &mut Vec<u8>) -> io::Result<()> {
+        self.0.set_nonblocking(patience.is_zero())?;
+        self.0.set_read_timeout(Some(patience.max(Duration::from_millis(1))))?;
+        let mut buffer = [0; BUFFER];
+        match self.0.recv(&mut buffer) {
+            Ok(count) => buffer[..count].clone_into(out),
+            Err(error) if is_timeout(&error) => {}
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+}
+
+impl<C: Channel + ?Sized> Channel for &mut C {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        (**self).send(bytes)
+    }
+
+    fn receive(&mut self, patience: Duration, out: &mut Vec<u8>) -> io::Result<()> {
+        (**self).receive(patience, out)
+    }
+}

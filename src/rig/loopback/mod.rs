@@ -1,0 +1,61 @@
+//! Tests of ports: a list of checks, each failure with its likely cause.
+
+mod plug;
+pub(crate) mod serial;
+
+use serde::Serialize;
+
+use crate::units::Spread;
+use crate::units::uart::LineErrors;
+
+/// Its field names are the JSON keys.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Outcome {
+    pub format: u32,
+    pub passed: bool,
+    /// No port took part.
+    pub modelled: bool,
+    pub tested: String,
+    pub checks: Vec<Check>,
+    #[serde(flatten)]
+    pub line_errors: Option<LineErrors>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub round_trip_us: Option<Spread>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Check {
+    pub name: String,
+    pub passed: bool,
+    pub detail: String,
+    pub cause: Option<String>,
+}
+
+/// What a check saw, and what probably lies behind it.
+#[derive(Clone, Debug)]
+struct Flaw {
+    seen: String,
+    cause: String,
+}
+
+impl Flaw {
+    fn new(seen: impl ToString, cause: impl ToString) -> Self {
+        Self { seen: seen.to_string(), cause: cause.to_string() }
+    }
+}
+
+impl Outcome {
+    fn new(tested: String, modelled: bool) -> Self {
+        Self { format: 1, passed: true, modelled, tested, ..Self::default() }
+    }
+
+    /// Says whether the check passed.
+    fn add(&mut self, name: &str, result: Result<String, Flaw>) -> bool {
+        let passed = result.is_ok();
+        let (detail, cause) =
+            result.map_or_else(|flaw| (flaw.seen, Some(flaw.cause)), |detail| (detail, None));
+        self.checks.push(Check { name: name.into(), passed, detail, cause });
+        self.passed &= passed;
+        passed
+    }
+}

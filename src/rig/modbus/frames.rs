@@ -1,0 +1,157 @@
+//! Frames as an endpoint sees them: it wants the sound ones, at once, and drops the rest.
+
+use ringtap_dissectors::Wire;
+use ringtap_dissectors::modbus::{MAX_PDU, PduLength, Role, ascii, pdu_length, rtu, tcp};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Framing {
+    Mbap,
+    Rtu,
+    Ascii,
+}
+
+/// A PDU, never empty, with its addresses. The transaction is 0 where the framing has none.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Parcel {
+    pub transaction: u16,
+    pub unit: u8,
+    pub pdu: Vec<u8>,
+}
+
+impl Parcel {
+    pub fn seal(&self, framing: Framing) -> Vec<u8> {
+        let Self { transaction, unit, ref pdu } = *self;
+        match framing {
+            Framing::Mbap => tcp::Adu { transaction, unit, pdu }.to_bytes(),
+            Framing::Rtu => rtu::Adu::new(unit, pdu).to_bytes(),
+            Framing::Ascii => ascii::Adu::new(unit, pdu).to_bytes(),
+        }
+    }
+
+    /// With a wrong checksum.
+    pub fn seal_badly(&self, framing: Framing) -> Vec<u8> {
+        let (rtu, ascii) =
+            (rtu::Adu::new(self.unit, &self.pdu), ascii::Adu::new(self.unit, &self.pdu));
+        match framing {
+            Framing::Mbap => self.seal(framing),
+            Framing::Rtu => rtu::Adu { crc: !rtu.crc, ..rtu }.to_bytes(),
+            Framing::Ascii => ascii::Adu { lrc: !ascii.lrc, ..ascii }.to_bytes(),
+        }
+    }
+}
+
+/// Received bytes that are not yet frames.
+#[derive(Debug)]
+pub(crate) struct Inbox {
+    pub framing: Framing,
+    pub bytes: Vec<u8>,
+    /// Bytes that were dropped as no sound frame.
+    pub dropped: usize,
+}
+
+enum Start {
+    Frame(usize, Parcel),
+    Unfinished,
+    Nothing,
+}
+
+impl Inbox {
+    pub const EITHER: &[Role] = &[Role::Request, Role::Response];
+
+    pub fn new(framing: Framing) -> Self {
+        Self { framing, bytes: Vec::new(), dropped: 0 }
+    }
+
+    /// The next sound frame. `roles` says what a unit's RTU frames may be. Noise can look like the
+    /// start of a long frame, so once the line `is_idle`, the search goes on behind it.
+    pub fn take(&mut self, roles: impl Fn(u8) -> &'static [Role], is_idle: bool) -> Option<Parcel> {
+        let mut unfinished = None;
+        for at in 0..self.bytes.len() {
+            let bytes = &self.bytes[at..];
+            let start = match self.framing {
+                Framing::Mbap => mbap(bytes),
+                Framing::Rtu => rtu(bytes, roles(bytes[0]), at == 0),
+                Framing::Ascii => ascii(bytes),
+            };
+            match start {
+                Start::Frame(len, parcel) => {
+                    self.dropped += at;
+                    self.bytes.drain(..at + len);
+                    return Some(parcel);
+                }
+                Start::Unfinished => {
+                    unfinished.get_or_insert(at);
+                    if !is_idle || self.framing != Framing::Rtu {
+                        break;
+                    }
+                }
+                Start::Nothing => {}
+            }
+        }
+        self.dropped += self.bytes.drain(..unfinished.unwrap_or(self.bytes.len())).len();
+        None
+    }
+}
+
+fn mbap(bytes: &[u8]) -> Start {
+    match tcp::Header::parse(bytes) {
+        Ok(tcp::Header { transaction, length, unit })
+            if (2..=MAX_PDU + 1).contains(&length.into()) =>
+        {
+            let end = tcp::Header::LEN + usize::from(length) - 1;
+            let pdu = bytes.get(tcp::Header::LEN..end);
+            pdu.map_or(Start::Unfinished, |pdu| {
+                Start::Frame(end, Parcel { transaction, unit, pdu: pdu.into() })
+            })
+        }
+        Err(error) if matches!(error.cause, ringtap_dissectors::Cause::Short { .. }) => {
+            Start::Unfinished
+        }
+        _ => Start::Nothing,
+    }
+}
+
+/// A function without a length of its own is weak evidence, and is taken only `at_boundary`.
+fn rtu(bytes: &[u8], roles: &[Role], at_boundary: bool) -> Start {
+    let lengths = roles.iter().flat_map(|&role| {
+        let own = match pdu_length(role, &bytes[1..]) {
+            PduLength::Known(own) if own <= MAX_PDU + 4 => Some(own + 3),
+            PduLength::NeedMore => Some(usize::MAX),
+            PduLength::Open if at_boundary => Some(rtu::find_end(bytes).unwrap_or(rtu::MAX_LEN)),
+            _ => None,
+        };
+        // Some devices count registers where they should count bytes.
+        let miscounted = match (role, bytes) {
+            (Role::Response, &[_, 3 | 4, count @ ..=125, ..]) if roles.len() == 1 => {
+                Some(5 + 2 * usize::from(count))
+            }
+            _ => None,
+        };
+        [own, miscounted]
+    });
+    let mut start = Start::Nothing;
+    for len in lengths.flatten() {
+        match bytes.get(..len) {
+            Some(frame @ [unit, pdu @ .., _, _]) if rtu::crc_holds(frame) => {
+                return Start::Frame(len, Parcel { transaction: 0, unit: *unit, pdu: pdu.into() });
+            }
+            Some(_) => {}
+            None => start = Start::Unfinished,
+        }
+    }
+    start
+}
+
+fn ascii(bytes: &[u8]) -> Start {
+    let [b':', rest @ ..] = bytes else { return Start::Nothing };
+    match rest.iter().take(ascii::MAX_LEN).position(|byte| matches!(byte, b'\n' | b':')) {
+        Some(end) => match ascii::Adu::parse(&bytes[..end + 2]) {
+            Ok(adu) if adu.checksum_ok() => {
+                Start::Frame(end + 2, Parcel { transaction: 0, unit: adu.unit, pdu: adu.pdu })
+            }
+            _ => Start::Nothing,
+        },
+        None if rest.len() < ascii::MAX_LEN => Start::Unfinished,
+        None => Start::Nothing,
+    }
+}

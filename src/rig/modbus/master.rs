@@ -1,0 +1,339 @@
+//! The master: one request at a time, and only its own reply taken for an answer.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use ringtap_dissectors::modbus::{
+    BROADCAST, Bits, Exception, Function, Registers, Request, Role, Span, Table,
+};
+use ringtap_dissectors::{Hex, Wire};
+
+use super::frames::{Framing, Parcel};
+use super::late::{Overdue, answers, is_like};
+use super::{Echo, Transport};
+use crate::units::show;
+
+/// The serial line guide's pause after a broadcast (§2.4.1).
+const TURNAROUND: Duration = Duration::from_millis(100);
+/// How long a second copy of a write is waited for, while it is unknown whether the line echoes.
+const SECOND_COPY: Duration = Duration::from_millis(300);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Patience {
+    pub timeout: Duration,
+    pub retries: u32,
+    pub retries_writes: bool,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("no reply within {}", show::duration(*.0))]
+    Silent(Duration),
+    #[error("{} came, but no sound reply: check the baud rate, parity and wiring", show::counted(*.0 as u64, "byte"))]
+    Garbled(usize),
+    #[error("only the line's echo came back, and no reply; with a slow device, give --echo yes")]
+    OnlyEcho,
+    #[error("exception {0}")]
+    Refused(Exception),
+    #[error("the reply {} does not fit the request", Hex(.0))]
+    Unfit(Vec<u8>),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+type Pdu = Vec<u8>;
+type Opener<'a> = Box<dyn FnMut() -> io::Result<Transport<'a>> + Send + 'a>;
+
+pub(crate) struct Master<'a> {
+    open: Opener<'a>,
+    /// `None` after it has failed.
+    transport: Option<Transport<'a>>,
+    patience: Patience,
+    transaction: u16,
+    overdue: Overdue,
+    /// A reply counted registers where it should count bytes.
+    pub has_seen_miscount: bool,
+}
+
+impl Failure {
+    pub fn to_json(&self) -> serde_json::Value {
+        let exception = if let Self::Refused(code) = self { Some(code.0) } else { None };
+        serde_json::json!({"message": self.to_string(), "exception": exception})
+    }
+}
+
+impl Patience {
+    pub fn once(timeout: Duration) -> Self {
+        Self { timeout, retries: 0, retries_writes: false }
+    }
+}
+
+/// Whether the reply to a request is a copy of it.
+pub(super) fn is_self_answering(pdu: &[u8]) -> bool {
+    matches!(pdu, [5 | 6 | 8 | 21 | 22, ..])
+}
+
+impl<'a> Master<'a> {
+    /// `open` is called now, and again whenever the transport has failed.
+    pub fn open(
+        mut open: impl FnMut() -> io::Result<Transport<'a>> + Send + 'a,
+        patience: Patience,
+    ) -> io::Result<Self> {
+        let (transport, open) = (Some(open()?), Box::new(open));
+        Ok(Self {
+            open,
+            transport,
+            patience,
+            transaction: 0,
+            overdue: Overdue::default(),
+            has_seen_miscount: false,
+        })
+    }
+
+    /// On a transport that cannot be opened again.
+    pub fn over(transport: Transport<'a>, patience: Patience) -> Self {
+        let open = Box::new(|| Err(io::Error::other("the line has failed")));
+        Self {
+            open,
+            transport: Some(transport),
+            patience,
+            transaction: 0,
+            overdue: Overdue::default(),
+            has_seen_miscount: false,
+        }
+    }
+
+    /// Bits are 0 and 1. A span past the function's limit takes several requests.
+    pub fn read(&mut self, unit: u8, table: Table, span: Span) -> Result<Vec<u16>, Failure> {
+        let mut values = Vec::with_capacity(span.quantity.into());
+        for address in (u32::from(span.address)..span.end()).step_by(table.read_limit().into()) {
+            let quantity = (span.end() - address).min(table.read_limit().into()) as u16;
+            let reply = self.ask(
+                unit,
+                &Request::Read { table, span: Span { address: address as u16, quantity } },
+            )?;
+            let (size, [_, count, data @ ..]) = (table.byte_count(quantity), &reply[..]) else {
+                return Err(Failure::Unfit(reply));
+            };
+            let is_miscounted =
+                !table.holds_bits() && data.len() == 2 * usize::from(*count) && data.len() >= size;
+            if !is_miscounted && (data.len(), usize::from(*count)) != (size, size) {
+                return Err(Failure::Unfit(reply));
+            }
+            self.has_seen_miscount |= is_miscounted;
+            match table.holds_bits() {
+                true => values.extend(Bits(data).iter().take(quantity.into()).map(u16::from)),
+                false => values.extend(Registers(data).iter().take(quantity.into())),
+            }
+        }
+        Ok(values)
+    }
+
+    /// Writes coils or holding registers in one request: function 5 or 6 for one value, unless
+    /// `as_block`.
+    pub fn write(
+        &mut self,
+        unit: u8,
+        table: Table,
+        address: u16,
+        values: &[u16],
+        as_block: bool,
+    ) -> Result<(), Failure> {
+        let span = Span { address, quantity: u16::try_from(values.len()).unwrap_or(u16::MAX) };
+        let bits = Bits::pack(&values.iter().map(|&value| value != 0).collect::<Vec<_>>());
+        let registers = Registers::pack(values.iter().copied());
+        let request = match (table.holds_bits(), values) {
+            (true, &[value]) if !as_block => {
+                Request::WriteCoil { address, value: if value == 0 { 0 } else { Request::COIL_ON } }
+            }
+            (false, &[value]) if !as_block => Request::WriteRegister { address, value },
+            (true, _) => Request::WriteCoils { span, values: Bits(&bits) },
+            (false, _) => Request::WriteRegisters { span, values: Registers(&registers) },
+        };
+        request
+            .check_limits()
+            .map_err(|limit| io::Error::other(format!("one write cannot have {limit}")))?;
+        let reply = self.ask(unit, &request)?;
+        let is_confirmed = reply.is_empty() || request.to_bytes().get(..5) == Some(&reply);
+        if is_confirmed { Ok(()) } else { Err(Failure::Unfit(reply)) }
+    }
+
+    fn ask(&mut self, unit: u8, request: &Request<'_>) -> Result<Vec<u8>, Failure> {
+        let reply = self.transact(unit, &request.to_bytes())?;
+        match reply[..] {
+            [Function::EXCEPTION_BIT..=u8::MAX, code] => Err(Failure::Refused(Exception(code))),
+            _ => Ok(reply),
+        }
+    }
+
+    /// Gives the reply's PDU, which may be an exception, and is empty after a broadcast.
+    pub fn transact(&mut self, unit: u8, pdu: &[u8]) -> Result<Vec<u8>, Failure> {
+        let is_read = matches!(pdu, [1..=4, ..]);
+        let mut retries =
+            if is_read || self.patience.retries_writes { self.patience.retries } else { 0 };
+        // Servers drop idle connections, which shows only at the next request.
+        let mut may_be_stale = is_read && self.transport.is_some() && self.transaction > 0;
+        loop {
+            let mut transport = self.ready(is_read)?;
+            self.transaction = self.transaction.checked_add(1).unwrap_or(1);
+            let outcome = self.attempt(
+                &mut transport,
+                Parcel { transaction: self.transaction, unit, pdu: pdu.into() },
+            );
+            let is_broken = matches!(outcome, Err(Failure::Io(_)));
+            self.transport = (!is_broken).then_some(transport);
+            match outcome {
+                Err(Failure::Io(error)) if error.kind() == io::ErrorKind::Interrupted => {
+                    return Err(error.into());
+                }
+                Err(_) if std::mem::take(&mut may_be_stale) && is_broken => {}
+                Err(_) if retries > 0 => retries -= 1,
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// A transport with nothing left over on it. Numbered reads save the look: they can be repeated.
+    fn ready(&mut self, is_read: bool) -> io::Result<Transport<'a>> {
+        if let Some(mut transport) = self.transport.take()
+            && (is_read && transport.inbox.framing == Framing::Mbap
+                || self.clear(&mut transport).is_ok())
+        {
+            return Ok(transport);
+        }
+        (self.open)()
+    }
+
+    fn attempt(
+        &mut self,
+        transport: &mut Transport<'a>,
+        request: Parcel,
+    ) -> Result<Vec<u8>, Failure> {
+        if transport.inbox.framing == Framing::Mbap {
+            let deadline = self.send(transport, &request)?;
+            while let Some(reply) = transport.receive(|_| &[Role::Response], deadline)? {
+                if reply.transaction == request.transaction {
+                    return if Function::of(reply.pdu[0]).0 == request.pdu[0] {
+                        Ok(reply.pdu)
+                    } else {
+                        Err(Failure::Unfit(reply.pdu))
+                    };
+                }
+            }
+            return Err(self.silence(transport));
+        }
+        if request.unit == BROADCAST {
+            if !Function(request.pdu[0]).writes() {
+                return Err(Failure::Silent(Duration::ZERO));
+            }
+            self.send(transport, &request)?;
+            std::thread::sleep(TURNAROUND);
+            return Ok(Vec::new());
+        }
+        let reply = self.exchange(transport, &request)?;
+        if transport.echo == Echo::Auto && reply == request.pdu {
+            self.rule_out_echo(transport, &request)
+        } else {
+            Ok(reply)
+        }
+    }
+
+    /// Drops what came while nobody was listening.
+    fn clear(&mut self, transport: &mut Transport<'_>) -> io::Result<()> {
+        let began = Instant::now();
+        while let Some(reply) = transport
+            .receive(|_| &[Role::Response], began)?
+            .filter(|_| began.elapsed() < self.patience.timeout)
+        {
+            self.overdue.settle(&reply);
+        }
+        if transport.inbox.framing != Framing::Mbap {
+            transport.inbox.bytes.clear();
+        }
+        Ok(())
+    }
+
+    /// Gives the deadline for the reply.
+    fn send(&self, transport: &mut Transport<'_>, request: &Parcel) -> io::Result<Instant> {
+        transport.inbox.dropped = 0;
+        transport.send(request.seal(transport.inbox.framing), is_self_answering(&request.pdu))?;
+        Ok(Instant::now() + self.patience.timeout)
+    }
+
+    fn silence(&self, transport: &Transport<'_>) -> Failure {
+        match transport.inbox.dropped + transport.inbox.bytes.len() {
+            0 => Failure::Silent(self.patience.timeout),
+            count => Failure::Garbled(count),
+        }
+    }
+
+    /// A request without a number. If its reply could be an overdue one, a read of another size
+    /// shows that the device has caught up, and the request is made again.
+    fn exchange(
+        &mut self,
+        transport: &mut Transport<'_>,
+        request: &Parcel,
+    ) -> Result<Vec<u8>, Failure> {
+        let (certain, doubtful) = self.replies(transport, request)?;
+        let failure = self.silence(transport);
+        match (certain, doubtful, self.overdue.marker(request)) {
+            (Some(reply), ..) => return Ok(reply),
+            (_, Some(_), Some(marker)) if self.replies(transport, &marker)?.0.is_some() => {
+                return self.replies(transport, request)?.0.ok_or_else(|| self.silence(transport));
+            }
+            // The same write has been confirmed, at this attempt or at an earlier one.
+            (_, Some(reply), None) if reply == request.pdu => return Ok(reply),
+            _ => {}
+        }
+        Err(failure)
+    }
+
+    /// Sends a request. Gives the reply that is certainly its own, and the last that may be.
+    fn replies(
+        &mut self,
+        transport: &mut Transport<'_>,
+        request: &Parcel,
+    ) -> io::Result<(Option<Pdu>, Option<Pdu>)> {
+        let (deadline, mut doubtful) = (self.send(transport, request)?, None);
+        while let Some(reply) = transport.receive(|_| &[Role::Response], deadline)? {
+            if self.overdue.settle(&reply) {
+                doubtful = answers(&reply, request).then_some(reply.pdu).or(doubtful);
+            } else if is_like(&reply, request) {
+                transport.note_answer();
+                self.overdue.clear(request.unit);
+                return Ok((Some(reply.pdu), None));
+            }
+        }
+        // A garbled reply is a reply all the same, and no other will follow.
+        if transport.inbox.dropped + transport.inbox.bytes.len() < request.pdu.len() {
+            self.overdue.add(request.clone());
+        }
+        Ok((None, doubtful))
+    }
+
+    /// One copy of the request has come back: its reply, or its echo. Unless a second follows,
+    /// a harmless read tells which.
+    fn rule_out_echo(
+        &mut self,
+        transport: &mut Transport<'_>,
+        request: &Parcel,
+    ) -> Result<Vec<u8>, Failure> {
+        let deadline = Instant::now() + self.patience.timeout.min(SECOND_COPY);
+        if let Some(reply) = transport
+            .receive(|_| &[Role::Response], deadline)?
+            .filter(|reply| answers(reply, request))
+        {
+            transport.echo = Echo::Yes;
+            return Ok(reply.pdu);
+        }
+        let written = Request::parse(&request.pdu).ok().and_then(|request| request.written());
+        let table = Function(request.pdu[0]).table().unwrap_or(Table::Holding);
+        let read = Request::Read { table, span: written.unwrap_or(Span::one(0)) };
+        self.replies(transport, &Parcel { pdu: read.to_bytes(), ..request.clone() })?;
+        match (transport.echo, self.silence(transport)) {
+            (Echo::Yes, _) => Err(Failure::OnlyEcho),
+            (Echo::Auto, garbled @ Failure::Garbled(_)) => Err(garbled),
+            _ => Ok(request.pdu.clone()),
+        }
+    }
+}

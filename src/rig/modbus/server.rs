@@ -1,0 +1,105 @@
+//! Takes requests from a line, a connection or datagrams, and sends the answers back.
+
+use std::io::{self, ErrorKind};
+use std::net::{TcpListener, UdpSocket};
+use std::time::{Duration, Instant};
+
+use ringtap_dissectors::modbus::{Function, Role};
+
+use super::frames::{Framing, Inbox, Parcel};
+use super::master::is_self_answering;
+use super::{Echo, Transport};
+use crate::rig::Stop;
+use crate::rig::channel::is_timeout;
+use crate::rig::listener::{self, Seats};
+
+/// A connection is closed when the rest of a request takes longer.
+const HALF_SENT: Duration = Duration::from_secs(5);
+/// When every seat is taken, a client that has been idle this long makes way.
+const IDLE_CLIENT: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Answer {
+    pub pdu: Vec<u8>,
+    pub bad_checksum: bool,
+}
+
+pub(crate) trait Responder: Sync {
+    fn is_addressed(&self, unit: u8) -> bool;
+
+    /// `pdu` is not empty. `None` is silence.
+    fn respond(&self, unit: u8, pdu: &[u8]) -> Option<Answer>;
+}
+
+/// The frame that answers `request`, if any does.
+fn reply(responder: &dyn Responder, request: Parcel, framing: Framing) -> Option<Vec<u8>> {
+    let is_request = (1..Function::EXCEPTION_BIT).contains(&request.pdu[0]);
+    let Answer { pdu, bad_checksum } =
+        is_request.then(|| responder.respond(request.unit, &request.pdu))??;
+    let reply = Parcel { pdu, ..request };
+    Some(if bad_checksum { reply.seal_badly(framing) } else { reply.seal(framing) })
+}
+
+/// Answers until the channel fails or is interrupted.
+pub(crate) fn on_transport(
+    mut transport: Transport<'_>,
+    responder: &dyn Responder,
+) -> io::Result<()> {
+    // Other devices' replies pass by on a bus, and are skipped as wholes.
+    let roles = |unit| if responder.is_addressed(unit) { &[Role::Request] } else { Inbox::EITHER };
+    let framing = transport.inbox.framing;
+    loop {
+        let request = match transport.receive(roles, Instant::now() + HALF_SENT) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(()),
+            received => received?,
+        };
+        // With MBAP, nothing marks the next header once one is lost.
+        if framing == Framing::Mbap
+            && (transport.inbox.dropped > 0 || transport.stalled_for() >= HALF_SENT)
+        {
+            return Err(io::Error::other("the client does not speak Modbus TCP"));
+        }
+        let Some(request) = request else { continue };
+        transport.note_answer();
+        transport.inbox.dropped = 0;
+        let is_repeatable = is_self_answering(&request.pdu);
+        if let Some(frame) = reply(responder, request, framing) {
+            transport.send(frame, is_repeatable)?;
+        }
+    }
+}
+
+pub(crate) fn on_tcp(
+    socket: &TcpListener,
+    framing: Framing,
+    clients: usize,
+    responder: &dyn Responder,
+    stop: &Stop,
+) -> io::Result<()> {
+    listener::run(socket, Seats { count: clients, give_up_after: IDLE_CLIENT }, stop, |client| {
+        on_transport(Transport::new(client, framing, Echo::No), responder)
+    })
+}
+
+pub(crate) fn on_udp(
+    socket: &UdpSocket,
+    framing: Framing,
+    responder: &dyn Responder,
+    stop: &Stop,
+) -> io::Result<()> {
+    socket.set_read_timeout(Some(Stop::GLANCE))?;
+    let mut buffer = [0; 1024];
+    while !stop.is_requested() {
+        let (len, client) = match socket.recv_from(&mut buffer) {
+            Err(error) if is_timeout(&error) => continue,
+            received => received?,
+        };
+        let mut inbox = Inbox { bytes: buffer[..len].into(), ..Inbox::new(framing) };
+        let request = inbox.take(|_| &[Role::Request], true).filter(|_| inbox.dropped == 0);
+        if let Some(frame) = request.and_then(|request| reply(responder, request, framing)) {
+            // One client that cannot be reached is no reason to stop serving the others.
+            let _ = socket.send_to(&frame, client);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,134 @@
+//! Frames over a channel, with the line's echo of its own taken out.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use ringtap_dissectors::modbus::Role;
+
+use super::frames::{Framing, Inbox, Parcel};
+use crate::rig::Stop;
+use crate::rig::channel::Channel;
+
+/// Silence after which an RTU frame will not grow. USB adapters hold bytes back for 16 ms.
+const IDLE: Duration = Duration::from_millis(25);
+
+/// Whether a line gives back what is sent on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Echo {
+    /// Find out from the traffic
+    Auto,
+    Yes,
+    No,
+}
+
+pub(crate) struct Transport<'a> {
+    channel: Box<dyn Channel + 'a>,
+    pub(super) inbox: Inbox,
+    pub(super) echo: Echo,
+    /// The last frame sent, while its echo may come.
+    unechoed: Vec<u8>,
+    /// That frame could also come from the other end, as a write's reply repeats its request.
+    is_repeatable: bool,
+    heard: Instant,
+    stop: Option<Stop>,
+}
+
+impl<'a> Transport<'a> {
+    pub fn new(channel: impl Channel + 'a, framing: Framing, echo: Echo) -> Self {
+        let (channel, inbox) = (Box::new(channel), Inbox::new(framing));
+        Self {
+            channel,
+            inbox,
+            echo,
+            unechoed: Vec::new(),
+            is_repeatable: false,
+            heard: Instant::now(),
+            stop: None,
+        }
+    }
+
+    /// Has every wait end with an error once a stop is requested.
+    #[must_use]
+    pub fn until(self, stop: Stop) -> Self {
+        Self { stop: Some(stop), ..self }
+    }
+
+    pub(super) fn send(&mut self, frame: Vec<u8>, is_repeatable: bool) -> io::Result<()> {
+        self.channel.send(&frame)?;
+        if self.echo != Echo::No {
+            (self.unechoed, self.is_repeatable) = (frame, is_repeatable);
+        }
+        Ok(())
+    }
+
+    /// How long the start of a frame has waited for more.
+    pub(super) fn stalled_for(&self) -> Duration {
+        if self.inbox.bytes.is_empty() { Duration::ZERO } else { self.heard.elapsed() }
+    }
+
+    /// The next sound frame that comes before `deadline`.
+    pub(super) fn receive(
+        &mut self,
+        roles: impl Fn(u8) -> &'static [Role],
+        deadline: Instant,
+    ) -> io::Result<Option<Parcel>> {
+        let mut is_overdue = false;
+        loop {
+            let is_idle = self.stalled_for() >= IDLE;
+            if self.remove_echo(is_idle)
+                && let Some(parcel) = self.inbox.take(&roles, is_idle || is_overdue)
+            {
+                return Ok(Some(parcel));
+            }
+            if is_overdue {
+                return Ok(None);
+            }
+            let (left, known) =
+                (deadline.saturating_duration_since(Instant::now()), self.inbox.bytes.len());
+            let patience = match &self.stop {
+                Some(stop) if stop.is_requested() => {
+                    return Err(io::Error::new(io::ErrorKind::Interrupted, "interrupted"));
+                }
+                _ if known > 0 && !is_idle => left.min(IDLE),
+                Some(_) => left.min(Stop::GLANCE),
+                None => left,
+            };
+            self.channel.receive(patience, &mut self.inbox.bytes)?;
+            if self.inbox.bytes.len() != known {
+                self.heard = Instant::now();
+            }
+            is_overdue = left.is_zero();
+        }
+    }
+
+    /// Says whether the inbox can be searched: not while an echo is still arriving.
+    fn remove_echo(&mut self, is_idle: bool) -> bool {
+        let (bytes, sent) = (&mut self.inbox.bytes, &self.unechoed);
+        if sent.is_empty() || bytes.is_empty() || (self.is_repeatable && self.echo == Echo::Auto) {
+            return true;
+        }
+        // A transmitter that turns on can put a stray byte first.
+        let Some(at) = bytes.windows(sent.len()).position(|window| window == sent) else {
+            return is_idle
+                || !(0..bytes.len().min(3)).any(|stray| {
+                    stray + 1 < bytes.len().max(2) && sent.starts_with(&bytes[stray..])
+                });
+        };
+        bytes.drain(at..at + sent.len());
+        (self.unechoed, self.echo) = (Vec::new(), Echo::Yes);
+        true
+    }
+
+    /// Takes note that the other end has spoken since the last frame was sent. If that frame has
+    /// not come back, and nothing was garbled, the line does not echo.
+    pub(super) fn note_answer(&mut self) {
+        if self.echo == Echo::Auto
+            && !self.unechoed.is_empty()
+            && !self.is_repeatable
+            && self.inbox.dropped == 0
+        {
+            self.echo = Echo::No;
+        }
+        self.unechoed.clear();
+    }
+}

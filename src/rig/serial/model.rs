@@ -1,0 +1,142 @@
+//! Two ports on a modelled wire, in real time. Each frame is turned into levels at the sender's
+//! settings and sampled at the receiver's, so wrong settings and noise do what they would do.
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+
+use crate::capture::Character;
+use crate::capture::logic::uart::{Receiver, transmit};
+use crate::ports::serial::Line;
+use crate::rig::lock;
+use crate::units::show;
+use crate::units::uart::{LineErrors, Uart};
+
+/// What the wire and its adapters do besides carrying bits.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Quirks {
+    /// The share of bits that are flipped.
+    pub noise: f64,
+    /// Each end hears itself, as on two wires with the receiver always on.
+    pub echo: bool,
+    /// A USB adapter hands bytes over only this often.
+    pub batching: Duration,
+    pub seed: u64,
+}
+
+#[derive(Debug)]
+struct Wire {
+    began: Instant,
+    quirks: Quirks,
+    state: Mutex<State>,
+    sent: Condvar,
+}
+
+#[derive(Debug)]
+struct State {
+    uarts: [Uart; 2],
+    /// Each end's characters, with the time from which they can be read.
+    queues: [VecDeque<(Duration, Character)>; 2],
+    random: ChaCha8Rng,
+}
+
+#[derive(Debug)]
+struct End {
+    wire: Arc<Wire>,
+    side: usize,
+    errors: LineErrors,
+}
+
+pub(crate) fn pair(uart: Uart, quirks: Quirks) -> [Box<dyn Line>; 2] {
+    let state = State {
+        uarts: [uart; 2],
+        queues: Default::default(),
+        random: ChaCha8Rng::seed_from_u64(quirks.seed),
+    };
+    let wire = Arc::new(Wire {
+        began: Instant::now(),
+        quirks,
+        state: Mutex::new(state),
+        sent: Condvar::new(),
+    });
+    [0, 1].map(|side| {
+        Box::new(End { wire: Arc::clone(&wire), side, errors: LineErrors::default() })
+            as Box<dyn Line>
+    })
+}
+
+impl Line for End {
+    fn uart(&self) -> Uart {
+        lock(&self.wire.state).uarts[self.side]
+    }
+
+    fn set_uart(&mut self, uart: Uart) -> io::Result<()> {
+        let mut state = lock(&self.wire.state);
+        (state.uarts[self.side], self.errors) = (uart, LineErrors::default());
+        state.queues[self.side].clear();
+        Ok(())
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let (Wire { began, quirks, .. }, mut state) = (&*self.wire, lock(&self.wire.state));
+        let (uart, start) = (state.uarts[self.side], began.elapsed());
+        let end = start + uart.characters(bytes.len() as f64);
+        let mut flips = || f64::from(state.random.next_u32()) < quirks.noise * 2f64.powi(32);
+        let bits = transmit(uart, start.as_nanos() as u64, bytes)
+            .map(|(ns, level)| (ns, level != flips()));
+        let idle_after = [(end.as_nanos() as u64, true), (u64::MAX, true)];
+        let levels: Vec<_> = [(0, true)].into_iter().chain(bits).chain(idle_after).collect();
+        for side in (0..2).filter(|&side| side != self.side || quirks.echo) {
+            let (uart, mut receiver) = (state.uarts[side], Receiver::new(state.uarts[side]));
+            for character in levels.iter().filter_map(|&(ns, level)| receiver.step(ns, level)) {
+                let whole = character.start_ns + uart.characters(1.0).as_nanos() as u64;
+                let ready = whole.next_multiple_of((quirks.batching.as_nanos() as u64).max(1));
+                state.queues[side].push_back((Duration::from_nanos(ready), character));
+            }
+        }
+        drop(state);
+        self.wire.sent.notify_all();
+        std::thread::sleep(end.saturating_sub(began.elapsed()));
+        Ok(())
+    }
+
+    fn receive(&mut self, patience: Duration, out: &mut Vec<u8>) -> io::Result<()> {
+        let (until, mut state) = (self.wire.began.elapsed() + patience, lock(&self.wire.state));
+        loop {
+            let (now, queue, known) =
+                (self.wire.began.elapsed(), &mut state.queues[self.side], out.len());
+            while let Some((_, character)) = queue.pop_front_if(|(ready, _)| *ready <= now) {
+                self.errors += character.errors();
+                out.extend((!character.is_break()).then_some(character.byte));
+            }
+            if out.len() > known || now >= until {
+                return Ok(());
+            }
+            let next = queue.front().map_or(until, |&(ready, _)| ready.min(until));
+            state = self
+                .wire
+                .sent
+                .wait_timeout(state, next - now)
+                .unwrap_or_else(PoisonError::into_inner)
+                .0;
+        }
+    }
+
+    fn take_errors(&mut self) -> LineErrors {
+        std::mem::take(&mut self.errors)
+    }
+
+    fn describe(&self) -> String {
+        let Quirks { noise, echo, batching, .. } = self.wire.quirks;
+        let echo = if echo { "with" } else { "no" };
+        format!(
+            "{}, a model: {echo} echo, batches of {}, a bit error rate of {noise}",
+            self.uart(),
+            show::duration(batching)
+        )
+    }
+}

@@ -1,0 +1,70 @@
+//! Finds the settings of a busy Modbus line by listening at each in turn.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use crate::ports::serial::Line;
+use crate::rig::Stop;
+use crate::rig::modbus::{Framing, Inbox};
+use crate::units::uart::{Shape, USUAL_BAUD_RATES, Uart};
+
+/// The longest stay at one setting once bytes arrive.
+const STAY: Duration = Duration::from_secs(3);
+const ENOUGH_BYTES: usize = 600;
+const ENOUGH_ERRORS: u64 = 6;
+/// One frame can pass its parity checks by luck.
+const ENOUGH_FRAMES: usize = 3;
+
+/// The settings to try, with whatever is known fixed.
+pub(crate) fn candidates(baud: Option<u32>, shape: Option<Shape>) -> Vec<Uart> {
+    let rates = baud.map_or(USUAL_BAUD_RATES.to_vec(), |baud| vec![baud]);
+    let shapes = shape.map_or(Shape::USUAL.to_vec(), |shape| vec![shape]);
+    rates
+        .into_iter()
+        .flat_map(|baud| shapes.iter().map(move |&shape| Uart { baud, shape }))
+        .collect()
+}
+
+/// Leaves the line at the first setting that gives sound frames, and gives it. A silent line
+/// tells nothing, so it is waited on until `gives_up` says so.
+pub(crate) fn search(
+    line: &mut dyn Line,
+    candidates: &[Uart],
+    mut gives_up: impl FnMut() -> bool,
+) -> io::Result<Option<Uart>> {
+    for &uart in candidates {
+        // A port need not offer every setting.
+        if line.set_uart(uart).is_err() {
+            continue;
+        }
+        let (mut bytes, mut errors, mut first_heard) = (Vec::new(), 0, None::<Instant>);
+        while errors < ENOUGH_ERRORS
+            && bytes.len() < ENOUGH_BYTES
+            && first_heard.is_none_or(|then| then.elapsed() < STAY)
+        {
+            if gives_up() {
+                return Ok(None);
+            }
+            line.receive(Stop::GLANCE, &mut bytes)?;
+            errors += line.take_errors().total();
+            first_heard = first_heard.or((errors > 0 || !bytes.is_empty()).then(Instant::now));
+            // The first frame may have been joined in its middle.
+            if errors <= 2 && sound_frames(&bytes) >= ENOUGH_FRAMES {
+                return Ok(Some(uart));
+            }
+        }
+        if errors == 0 && sound_frames(&bytes) > 0 {
+            return Ok(Some(uart));
+        }
+    }
+    Ok(None)
+}
+
+fn sound_frames(bytes: &[u8]) -> usize {
+    let count = |framing| {
+        let mut inbox = Inbox::new(framing);
+        inbox.bytes.extend(bytes);
+        std::iter::from_fn(|| inbox.take(|_| Inbox::EITHER, true)).count()
+    };
+    count(Framing::Rtu) + count(Framing::Ascii)
+}
