@@ -17,11 +17,13 @@
 //! ```
 
 pub mod egd;
+pub mod ieee1451;
 pub mod link;
 pub mod lldp;
 pub mod modbus;
 pub mod mrp;
 pub mod packet;
+pub mod robot;
 pub mod stp;
 
 mod error;

@@ -6,13 +6,14 @@ use std::net::{IpAddr, Ipv4Addr};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
+use ringtap_dissectors::ieee1451::{self, ChannelTeds, MetaTeds, Sheet, Units, tcp as ncap};
 use ringtap_dissectors::link::{Cooked, CookedV2, Llc, Rtac, Snap};
 use ringtap_dissectors::modbus::{
     Bits, DeviceIdentity, Exception, FileRecord, FileSpan, Function, PduLength, Registers, Request,
     Response, Role, Span, Table, ascii, pdu_length, rtu, tcp,
 };
 use ringtap_dissectors::packet::{Arp, Ip, Link, Packet, Payload, Tag, Tcp, Transport};
-use ringtap_dissectors::{Mac, Wire, egd, lldp, mrp, stp};
+use ringtap_dissectors::{Mac, Wire, egd, lldp, mrp, robot, stp};
 
 /// Leaks the bytes, so that a message that borrows them can be compared with the original.
 fn survives<T: Wire<'static> + PartialEq + Debug>(message: T) {
@@ -235,5 +236,47 @@ proptest! {
                 prop_assert!(error.is_none_or(|error| error.offset <= bytes.len()));
             }
         }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    /// Bytes are compared, since a float in them may not equal itself.
+    #[test]
+    fn data_sheets_give_back_the_bytes_that_they_were_read_from(mut bytes in vec(any::<u8>(), 96), groups in 0..4u8) {
+        let channel = ChannelTeds::parse(&bytes).unwrap();
+        prop_assert_eq!(&channel.to_bytes(), &bytes);
+        prop_assert!(Sheet::parse(&channel.sealed().to_bytes()).is_ok_and(|sheet| sheet.checksum_ok() && sheet.length_ok()));
+        bytes[74] = groups;
+        bytes[75..].iter_mut().for_each(|byte| *byte %= 4);
+        prop_assert_eq!(MetaTeds::parse(&bytes).unwrap().to_bytes(), bytes);
+    }
+
+    #[test]
+    fn transducer_requests_survive(function: u8, channel: u8, status: u16, data in bytes(20)) {
+        let (frame, status) = (ieee1451::Frame { function: ieee1451::Function(function), channel, data }, ieee1451::Status(status));
+        let events = vec![ncap::Event::Removed, ncap::Event::Interrupt { channel, status }, ncap::Event::Inserted];
+        survives(frame);
+        survives(status);
+        survives(Sheet::new(data));
+        use ncap::Message::{Events, Poll, Refusal, Reply, Request, Token};
+        [Request(frame), Reply(frame), Refusal(data), Token(data), Poll, Events(events)].into_iter().for_each(survives);
+    }
+
+    #[test]
+    fn units_come_back_from_their_symbol(half_exponents: [i8; 9], interpretation in 0..2u8) {
+        let units = Units { interpretation, half_exponents: half_exponents.map(|half| (half % 7).abs() * if interpretation == 0 { half.signum() } else { 1 }) };
+        prop_assert_eq!(Units::from_bytes(units.to_bytes()), units);
+        prop_assert_eq!(Units::from_symbol(&units.to_string()), Some(units));
+    }
+
+    #[test]
+    fn robot_commands_survive(place in [-32_768.0..32_767.9f64, -1.0..1.0, 0.0..500.0], byte: u8, speed: i16) {
+        use robot::Command::{Check, Home, Move, MoveXy, PenDown, PenUp, ResetOutput, SetOutput, SetSpeed, SetZone};
+        let reals @ [x, y, _] = place.map(|value| robot::Real::new(value).unwrap());
+        prop_assert!((x.value() - place[0]).abs() <= 0.5 / 256.0);
+        let all = [Move(reals), Check(byte), SetOutput(byte), ResetOutput(byte), SetZone(byte), SetSpeed(speed), Home, PenDown, PenUp, MoveXy([x, y])];
+        all.into_iter().for_each(survives);
     }
 }

@@ -1,10 +1,12 @@
 //! Takes each frame apart and hands it to the part of the analysis that follows its protocol.
 
+use ringtap_dissectors::ieee1451::tcp::PORT as NCAP_PORT;
 use ringtap_dissectors::link::Rtac;
 use ringtap_dissectors::lldp::Advert;
-use ringtap_dissectors::packet::{Packet, Payload};
+use ringtap_dissectors::packet::{Packet, Payload, Transport};
 use ringtap_dissectors::{Mac, Wire};
 
+use super::bench::Bench;
 use super::codes::Code;
 use super::duplicates::{Copies, Duplicates};
 use super::egd::Egd;
@@ -61,6 +63,7 @@ pub struct Analyzer {
     egd: Egd,
     rings: Rings,
     lines: Lines,
+    bench: Bench,
 }
 
 impl Analyzer {
@@ -81,6 +84,7 @@ impl Analyzer {
             egd: Egd::new(),
             rings: Rings::new(),
             lines: Lines::new(),
+            bench: Bench::new(),
         }
     }
 
@@ -217,6 +221,12 @@ impl Analyzer {
         let (stamp, findings) = (self.last, &mut self.journal.findings);
         let is_modbus = match &packet.payload {
             Payload::Ip(ip) => {
+                if let Transport::Tcp(tcp) = &ip.transport
+                    && (tcp.source_port == NCAP_PORT || tcp.destination_port == NCAP_PORT)
+                    && self.bench.segment(ip, tcp, stamp, findings, sink)
+                {
+                    return Class::Ieee1451;
+                }
                 let priority = packet.tag.map(|tag| tag.priority);
                 self.modbus.packet(ip, priority, stamp, &mut self.journal, sink)
             }
@@ -251,14 +261,14 @@ impl Analyzer {
                     self.hosts.advert(&advert, message.head.source, stamp, findings);
                 }
             }
-            Protocol::Modbus(_) => {}
+            _ => {}
         }
     }
 
     /// A record that is not a network packet.
     fn record(&mut self, frame: &Frame<'_>, sink: &mut Sink<'_>) -> Class {
         if let Some(record) = Record::parse(frame.bytes).filter(|_| frame.link == LinkType::BENCH) {
-            return self.bench(record, frame.interface, sink);
+            return self.bench_record(record, frame.interface, sink);
         }
         let (side, bytes) = match (frame.link, Rtac::parse(frame.bytes)) {
             (LinkType::SERIAL, _) => (Side::A, frame.bytes),
@@ -282,7 +292,7 @@ impl Analyzer {
         Class::Serial
     }
 
-    fn bench(&mut self, record: Record, interface: u32, sink: &mut Sink<'_>) -> Class {
+    fn bench_record(&mut self, record: Record, interface: u32, sink: &mut Sink<'_>) -> Class {
         let (stamp, journal) = (self.last, &mut self.journal);
         match record {
             Record::Port(uart, errors) => {
@@ -310,6 +320,12 @@ impl Analyzer {
                         },
                     );
                 }
+            }
+            other => {
+                return self
+                    .bench
+                    .record(&other, stamp, &mut journal.findings, sink)
+                    .map_or(Class::Serial, Class::of_protocol);
             }
         }
         Class::Serial
@@ -371,6 +387,7 @@ impl Analyzer {
             egd,
             ring,
             serial,
+            bench: self.bench.counts,
             points: points.report(&settings.map),
             devices: self.traffic.devices(&self.hosts),
             protocols: self.traffic.protocols(),

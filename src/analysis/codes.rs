@@ -129,6 +129,14 @@ codes! {
         "Manuals often count from 1, and the wire counts from 0. Either the map or the client has \
          every value one place off.";
 
+    TII_HANDSHAKE "tii-handshake" Warning "time"
+        "The STIM may be slower than the NCAP allows, or a wire is loose. A trace that is sampled \
+         too slowly looks the same.";
+    TEDS_FAULTY "teds-faulty" Warning "read"
+        "Its values may still be right. If the same bytes come each time, the sheet was written so.";
+    ROBOT_TASK_FAILED "robot-task-failed" Error "task"
+        "The controller's log says why; a place out of reach is usual.";
+
     EGD_LOSS "egd-loss" Warning "sample"
         "Look for an overloaded or failing switch port on the way, or a recorder that drops frames.";
     EGD_REORDERED "egd-reordered" Warning "sample"

@@ -40,6 +40,8 @@ pub(super) const PENDING: Limit =
 pub(super) const ALL_PENDING: Limit =
     limit("pending requests", 262_144, "the oldest count as unanswered");
 pub(super) const SERVERS: Limit = limit("servers", 32_768, "later ones are recognised more slowly");
+pub(super) const NCAP_STREAMS: Limit =
+    limit("streams on the NCAP's port", 256, "later ones are only counted");
 pub(super) const LINES: Limit = limit("serial lines", 256, "later ones are only counted");
 pub(super) const CONVERSATIONS: Limit =
     limit("Modbus conversations", 16_384, "later ones are added up as `unknown`");

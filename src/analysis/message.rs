@@ -4,6 +4,7 @@ use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
+use ringtap_dissectors::ieee1451::{self, tcp as ncap};
 use ringtap_dissectors::modbus::{self, Function, Role, Span};
 use ringtap_dissectors::packet::{Ip, Packet, Payload, Transport};
 use ringtap_dissectors::{Mac, Wire, egd, lldp, mrp, stp};
@@ -11,6 +12,7 @@ use serde::{Serialize, Serializer};
 
 use super::modbus::{Carrier, Envelope, Framing};
 use crate::Timestamp;
+use crate::capture::{Handshake, RobotPart};
 
 /// A frame's number, from 1, and its time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,10 +31,18 @@ pub(crate) enum Node {
     Master,
     /// The devices on the serial line of this interface.
     Line(u32),
+    Ncap,
+    Stim,
+    Pc,
+    Robot,
     Unknown,
 }
 
 impl Node {
+    /// Those without an address.
+    pub const PLAIN: [Self; 6] =
+        [Self::Master, Self::Ncap, Self::Stim, Self::Pc, Self::Robot, Self::Unknown];
+
     pub fn ip(self) -> Option<IpAddr> {
         match self {
             Self::Host(ip) => Some(ip),
@@ -62,6 +72,10 @@ impl fmt::Display for Node {
             Self::Master => out.write_str("master"),
             Self::Line(0) => out.write_str("serial"),
             Self::Line(interface) => write!(out, "serial {interface}"),
+            Self::Ncap => out.write_str("NCAP"),
+            Self::Stim => out.write_str("STIM"),
+            Self::Pc => out.write_str("PC"),
+            Self::Robot => out.write_str("robot"),
             Self::Unknown => out.write_str("unknown"),
         }
     }
@@ -100,6 +114,13 @@ pub(crate) enum Protocol {
     Stp,
     Mrp,
     Lldp,
+    /// On the TII, with what was wrong in its handshake.
+    Trigger(Option<Handshake>),
+    Tii(Option<Handshake>),
+    /// The same requests on TCP.
+    Ncap,
+    Robot(RobotPart),
+    Weld,
 }
 
 /// What the stream around a Modbus message tells about it.
@@ -122,8 +143,16 @@ pub(crate) struct Asked {
 }
 
 impl Protocol {
-    /// Every protocol that needs nothing but its bytes.
-    pub const PLAIN: &[Self] = &[Self::Egd, Self::EgdCommand, Self::Stp, Self::Mrp, Self::Lldp];
+    /// Every value but those of Modbus.
+    pub fn plain() -> impl Iterator<Item = Self> {
+        let faults = [None].into_iter().chain(Handshake::ALL.map(Some));
+        let simple =
+            [Self::Egd, Self::EgdCommand, Self::Stp, Self::Mrp, Self::Lldp, Self::Ncap, Self::Weld];
+        simple
+            .into_iter()
+            .chain(RobotPart::ALL.map(Self::Robot))
+            .chain(faults.flat_map(|fault| [Self::Trigger(fault), Self::Tii(fault)]))
+    }
 
     pub fn name(self) -> &'static str {
         match self {
@@ -132,6 +161,9 @@ impl Protocol {
             Self::Stp => "stp",
             Self::Mrp => "mrp",
             Self::Lldp => "lldp",
+            Self::Trigger(_) | Self::Tii(_) | Self::Ncap => "ieee1451",
+            Self::Robot(_) => "robot",
+            Self::Weld => "weld",
         }
     }
 }
@@ -173,12 +205,34 @@ impl<'a> Message<'a> {
         Some((modbus, modbus.framing.open(self.bytes)?))
     }
 
+    /// The IEEE 1451.2 read or write, if this is one.
+    pub fn transfer(&self) -> Option<ieee1451::Frame<'a>> {
+        match self.head.protocol {
+            Protocol::Tii(_) => ieee1451::Frame::parse(self.bytes).ok(),
+            Protocol::Ncap => match ncap::Message::parse(self.bytes).ok()? {
+                ncap::Message::Request(frame) | ncap::Message::Reply(frame) => Some(frame),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    pub fn handshake_fault(&self) -> Option<Handshake> {
+        if let Protocol::Trigger(fault) | Protocol::Tii(fault) = self.head.protocol {
+            fault
+        } else {
+            None
+        }
+    }
+
     pub fn response_time(&self) -> Option<Duration> {
         let Protocol::Modbus(modbus) = self.head.protocol else { return None };
         Some(self.head.stamp.time.since(modbus.asked?.stamp.time))
     }
 
     pub fn kind(&self) -> &'static str {
+        let direction =
+            || self.transfer().map(|frame| if frame.function.is_read() { "read" } else { "write" });
         let known = match self.head.protocol {
             Protocol::Modbus(_) => {
                 self.modbus().map(|(how, envelope)| match envelope.pdu.first() {
@@ -203,6 +257,20 @@ impl<'a> Message<'a> {
                 _ => "other",
             }),
             Protocol::Lldp => Some("advert"),
+            Protocol::Trigger(_) => Some("trigger"),
+            Protocol::Tii(_) => direction(),
+            Protocol::Ncap => {
+                ncap::Message::parse(self.bytes).ok().and_then(|message| match message {
+                    ncap::Message::Reply(_) => Some("reply"),
+                    ncap::Message::Refusal(_) => Some("refusal"),
+                    ncap::Message::Token(_) => Some("token"),
+                    ncap::Message::Poll => Some("poll"),
+                    ncap::Message::Events(_) => Some("events"),
+                    _ => direction(),
+                })
+            }
+            Protocol::Robot(part) => Some(["command", "reply", "failure"][part as usize]),
+            Protocol::Weld => Some("program"),
         };
         known.unwrap_or("malformed")
     }

@@ -4,6 +4,7 @@
 //! simulator all feed the same [`Analyzer`].
 
 mod analyzer;
+pub(crate) mod bench;
 mod cadence;
 pub(crate) mod codes;
 mod duplicates;

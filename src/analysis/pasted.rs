@@ -3,9 +3,11 @@
 use ringtap_dissectors::Wire;
 use ringtap_dissectors::modbus::{PORT, Role};
 use ringtap_dissectors::packet::{Packet, Payload, Transport};
+use ringtap_dissectors::robot::Command;
 
 use super::modbus::{Carrier, Framing};
 use super::{Head, Message, Modbus, Node, Protocol, Stamp};
+use crate::capture::RobotPart;
 
 const STAMP: Stamp = Stamp { frame: 1, time: crate::Timestamp::from_nanos(0) };
 
@@ -64,4 +66,12 @@ pub(crate) fn ethernet(role: Option<Role>, bytes: &[u8]) -> Vec<Message<'_>> {
         message.head.destination = Node::Socket((ip.destination, ports[1]).into());
     }
     messages
+}
+
+/// Robot commands in a row. One that is not known takes the rest.
+pub(crate) fn robot(mut bytes: &[u8]) -> Vec<Message<'_>> {
+    let commands = std::iter::from_fn(|| {
+        bytes.split_off(..Command::length(*bytes.first()?).unwrap_or(usize::MAX).min(bytes.len()))
+    });
+    commands.map(|command| alone(Protocol::Robot(RobotPart::Command), command)).collect()
 }

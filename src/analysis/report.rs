@@ -22,6 +22,7 @@ pub struct Report {
     pub(crate) egd: Egd,
     pub(crate) ring: Ring,
     pub(crate) serial: Vec<Line>,
+    pub(crate) bench: Bench,
     pub(crate) points: Vec<Point>,
     pub(crate) outages: Vec<Outage>,
     pub(crate) devices: Vec<Device>,
@@ -280,6 +281,15 @@ pub(crate) struct Line {
     pub character_gaps: Option<u64>,
     /// Frames that break the rule of 3.5 characters.
     pub short_frame_gaps: Option<u64>,
+}
+
+/// The parallel-port systems.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub(crate) struct Bench {
+    pub triggers: u64,
+    pub transfers: u64,
+    pub robot_commands: u64,
+    pub program_changes: u64,
 }
 
 /// A mapped value of one device.

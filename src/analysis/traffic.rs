@@ -24,6 +24,8 @@ pub(super) enum Class {
     Stp,
     Mrp,
     Lldp,
+    Ieee1451,
+    Parallel,
     Tcp(u16),
     Udp(u16),
     Ip(u8),
@@ -43,6 +45,8 @@ impl Class {
             Protocol::Stp => Self::Stp,
             Protocol::Mrp => Self::Mrp,
             Protocol::Lldp => Self::Lldp,
+            Protocol::Trigger(_) | Protocol::Tii(_) | Protocol::Ncap => Self::Ieee1451,
+            Protocol::Robot(_) | Protocol::Weld => Self::Parallel,
         }
     }
 
@@ -97,6 +101,8 @@ impl Class {
             Self::Udp(34964) | Self::Ether(0x8892) => "PROFINET",
             Self::Udp(47808) => "BACnet",
             Self::Ip(1 | 58) => "ICMP",
+            Self::Ieee1451 => "IEEE 1451.2",
+            Self::Parallel => "parallel port",
             Self::Ip(2) => "IGMP",
             Self::Ether(0x0806) => "ARP",
             Self::Ether(0x88a4) => "EtherCAT",

@@ -14,5 +14,5 @@ mod writer;
 
 pub use files::{Capture, Damage, OpenError};
 pub use frame::{Frame, LinkType};
-pub(crate) use record::{Character, Record};
+pub(crate) use record::{Character, Handshake, Record, RobotPart};
 pub use writer::Writer;

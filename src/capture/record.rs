@@ -11,7 +11,67 @@ pub(crate) enum Record {
     /// A port's settings, and the errors that it counted since the last such record.
     Port(Uart, LineErrors),
     /// Characters from a logic trace, with their true times.
-    Burst { uart: Uart, inverted: bool, characters: Vec<Character> },
+    Burst {
+        uart: Uart,
+        inverted: bool,
+        characters: Vec<Character>,
+    },
+    /// A frame on the TII, or without one a trigger.
+    Tii {
+        fault: Option<Handshake>,
+        frame: Option<Vec<u8>>,
+    },
+    Robot(RobotPart, Vec<u8>),
+    /// The robot has selected a welding program.
+    Program(u8),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RobotPart {
+    Command,
+    Reply,
+    Failure,
+}
+
+/// What can go wrong on the TII. Recordings hold their numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Handshake {
+    #[error("NTRIG was released before NACK came, which aborts the trigger")]
+    TriggerAborted = 1,
+    #[error("NACK did not acknowledge the start of the frame")]
+    FrameUnacknowledged,
+    #[error("NACK did not toggle after a byte")]
+    ByteUnacknowledged,
+    #[error("the frame ended inside a byte")]
+    PartialByte,
+    #[error("the frame ended before its function and channel")]
+    NoAddress,
+    #[error("a trigger and a frame overlap")]
+    Overlap,
+    #[error("NACK was still low from before")]
+    NackHeld,
+    #[error("the STIM was removed during the frame")]
+    Removed,
+    #[error("the trace ends inside the frame")]
+    Unfinished,
+}
+
+impl RobotPart {
+    pub const ALL: [Self; 3] = [Self::Command, Self::Reply, Self::Failure];
+}
+
+impl Handshake {
+    pub const ALL: [Self; 9] = [
+        Self::TriggerAborted,
+        Self::FrameUnacknowledged,
+        Self::ByteUnacknowledged,
+        Self::PartialByte,
+        Self::NoAddress,
+        Self::Overlap,
+        Self::NackHeld,
+        Self::Removed,
+        Self::Unfinished,
+    ];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,6 +115,12 @@ impl Record {
                 }
                 out
             }
+            Self::Tii { fault, frame } => {
+                let head = [3 + u8::from(frame.is_some()), fault.map_or(0, |fault| fault as u8)];
+                [MAGIC, &head, frame.as_deref().unwrap_or_default()].concat()
+            }
+            Self::Robot(part, bytes) => [MAGIC, &[5, *part as u8], bytes].concat(),
+            Self::Program(program) => [MAGIC, &[6, *program]].concat(),
         }
     }
 
@@ -85,6 +151,14 @@ impl Record {
                     characters: characters.collect(),
                 })
             }
+            [kind @ (3 | 4), number, frame @ ..] => {
+                let fault = Handshake::ALL.into_iter().find(|&fault| fault as u8 == *number);
+                Some(Self::Tii { fault, frame: (*kind == 4).then(|| frame.into()) })
+            }
+            [5, part, bytes @ ..] => {
+                Some(Self::Robot(*RobotPart::ALL.get(usize::from(*part))?, bytes.into()))
+            }
+            [6, program] => Some(Self::Program(*program)),
             _ => None,
         }
     }

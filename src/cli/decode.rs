@@ -4,10 +4,12 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result};
 use ringtap_dissectors::Wire;
+use ringtap_dissectors::ieee1451::Function;
 use ringtap_dissectors::modbus::Role;
 use ringtap_dissectors::packet::Packet;
 
 use super::{Verdict, hex, output};
+use crate::analysis::bench::Teds;
 use crate::analysis::modbus::Framing;
 use crate::analysis::{Message, Protocol, pasted};
 use crate::map::Map;
@@ -40,6 +42,10 @@ enum Kind {
     ModbusAscii,
     Egd,
     Ethernet,
+    Tii,
+    MetaTeds,
+    ChannelTeds,
+    Robot,
 }
 
 impl Args {
@@ -52,6 +58,13 @@ impl Args {
         };
         let bytes =
             if self.kind == Kind::ModbusAscii { ascii_frame(&text)? } else { hex::bytes(&text)? };
+        // A sheet is shown as the frame that reads it.
+        let bytes = match self.kind {
+            Kind::MetaTeds | Kind::ChannelTeds => {
+                [&[Function::TEDS.0, (self.kind == Kind::ChannelTeds).into()], &bytes[..]].concat()
+            }
+            _ => bytes,
+        };
         let role = self.response.then_some(Role::Response);
         let mut out = Vec::new();
         let (layers, messages) = match self.kind {
@@ -59,6 +72,10 @@ impl Args {
             Kind::ModbusRtu => (None, pasted::modbus(Framing::Rtu, role, &bytes)),
             Kind::ModbusAscii => (None, pasted::modbus(Framing::Ascii, role, &bytes)),
             Kind::Egd => (None, vec![pasted::alone(Protocol::Egd, &bytes)]),
+            Kind::Tii | Kind::MetaTeds | Kind::ChannelTeds => {
+                (None, vec![pasted::alone(Protocol::Tii(None), &bytes)])
+            }
+            Kind::Robot => (None, pasted::robot(&bytes)),
             Kind::Ethernet => {
                 (Some(Tree::from(Packet::dissect(&bytes))), pasted::ethernet(role, &bytes))
             }
@@ -91,7 +108,12 @@ impl Args {
             write_fields(out, &tree, 2)?;
         }
         let checksum_ok = message.modbus().and_then(|(_, envelope)| envelope.checksum_ok);
-        Ok(tree.error.is_none() && checksum_ok != Some(false))
+        Ok(tree.error.is_none()
+            && checksum_ok != Some(false)
+            && message
+                .transfer()
+                .and_then(|frame| Teds::of(&frame))
+                .is_none_or(|teds| teds.is_sound()))
     }
 }
 

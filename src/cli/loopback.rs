@@ -1,5 +1,6 @@
 //! `ringtap loopback`.
 
+use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -10,9 +11,16 @@ use super::watch::stop;
 use super::{Verdict, output};
 use crate::ports::serial;
 use crate::report;
-use crate::rig::loopback::Outcome;
 use crate::rig::loopback::serial::{Ends, Suite};
+use crate::rig::loopback::{self, Outcome};
+use crate::rig::ncap::{Description, Manager, ManagerModel};
+use crate::rig::parallel::model::{Clock, Modelled, Nothing, attach};
+use crate::rig::parallel::plug::{PinFault, Plug};
+use crate::rig::parallel::{self, Port};
+use crate::rig::robot::Commands;
+use crate::rig::robot::model::Controller;
 use crate::rig::serial::model::{self, Quirks};
+use crate::rig::weld::RobotModel;
 use crate::units::quantity;
 use crate::units::uart::Uart;
 
@@ -32,6 +40,49 @@ pub(super) struct Args {
 #[derive(Debug, clap::Subcommand)]
 enum Kind {
     Serial(Serial),
+    /// Test a parallel port with the plug in it, or the three bench systems against their models
+    #[command(
+        after_help = "Examples:\n  ringtap loopback parallel /dev/parport0\n  ringtap loopback parallel --model-fault crossed:4:5\n\nIt drives every output: disconnect real devices first."
+    )]
+    Parallel {
+        port: Option<PathBuf>,
+        /// A fault in the plug's model: low:PIN, high:PIN, open:PIN or crossed:PIN:PIN
+        #[arg(long, value_name = "FAULT", conflicts_with = "port")]
+        model_fault: Vec<PinFault>,
+    },
+    /// Be the far end of an emulator's parallel port, on standard input and output
+    #[command(hide = true)]
+    FarEnd {
+        model: FarEnd,
+    },
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum FarEnd {
+    Nothing,
+    Plug,
+    Robot,
+    Stim,
+    Weld,
+}
+
+impl FarEnd {
+    fn port(self) -> Result<Box<dyn Port>> {
+        let clock = Clock::wall();
+        Ok(match self {
+            Self::Nothing => Modelled::port(Nothing, clock),
+            Self::Plug => Modelled::port(Plug::default(), clock),
+            Self::Robot => Modelled::port(Controller::new(&Commands::standard()), clock),
+            Self::Stim => Modelled::port(
+                ManagerModel::new(
+                    Manager::FiveOut,
+                    Description::parse("built-in", Description::BUILT_IN[0].1)?,
+                ),
+                clock,
+            ),
+            Self::Weld => Modelled::port(RobotModel::new([1, 2].repeat(100)), clock),
+        })
+    }
 }
 
 /// Test two serial ports wired together, one with a plug, or the built-in line model
@@ -77,6 +128,24 @@ impl Args {
     pub fn run(self) -> Result<Verdict> {
         let outcome = match self.kind {
             Kind::Serial(serial) => serial.run()?,
+            Kind::Parallel { port: Some(path), .. } => {
+                let mut outcome =
+                    Outcome::new(format!("{} with the loopback plug", path.display()), false);
+                loopback::parallel::plug(parallel::open(path)?.as_mut(), &mut outcome)
+                    .map(|()| outcome)?
+            }
+            Kind::Parallel { port: None, model_fault } => {
+                let mut outcome = Outcome::new(
+                    "No port was named, so this tests the built-in models, in modelled time".into(),
+                    true,
+                );
+                loopback::parallel::models(model_fault, &mut outcome).map(|()| outcome)?
+            }
+            Kind::FarEnd { model } => {
+                return Ok(
+                    attach(model.port()?, io::stdin(), io::stdout()).map(|()| Verdict::Passed)?
+                );
+            }
         };
         if self.json {
             output::print_json(&outcome)?;

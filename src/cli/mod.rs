@@ -11,12 +11,16 @@ mod live;
 mod log;
 mod loopback;
 mod modbus;
+mod ncap;
 mod output;
+mod parallel;
 mod port;
 mod probe;
+mod robot;
 mod sim;
 mod view;
 mod watch;
+mod weld;
 
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
@@ -48,6 +52,9 @@ enum Command {
     Probe(probe::Args),
     Sim(sim::Args),
     Modbus(modbus::Args),
+    Ncap(ncap::Args),
+    Robot(robot::Args),
+    Weld(weld::Args),
     Loopback(loopback::Args),
 }
 
@@ -77,6 +84,9 @@ pub fn run() -> ExitCode {
         Command::Probe(args) => args.run(),
         Command::Sim(args) => args.run(),
         Command::Modbus(args) => args.run(),
+        Command::Ncap(args) => args.run(),
+        Command::Robot(args) => args.run(),
+        Command::Weld(args) => args.run(),
         Command::Loopback(args) => args.run(),
     };
     match outcome {

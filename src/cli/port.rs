@@ -59,14 +59,7 @@ impl UartOptions {
 impl AdapterOptions {
     pub fn listening(&self, uart: Uart) -> Setup {
         let Self { rts_inverted, low_latency } = *self;
-        Setup {
-            uart,
-            direction: None,
-            rts_inverted,
-            rts_delays: [Duration::ZERO; 2],
-            hears_itself: false,
-            low_latency,
-        }
+        Setup { rts_inverted, low_latency, ..Setup::listening(uart) }
     }
 }
 

@@ -59,7 +59,7 @@ pub(super) fn number(text: &str, mark: Option<char>) -> Result<f64, String> {
     value.filter(|value| value.is_finite()).ok_or_else(|| format!("`{text}` is not a number"))
 }
 
-pub(super) fn flag(text: &str) -> Result<bool, String> {
+pub(crate) fn flag(text: &str) -> Result<bool, String> {
     match text.trim().to_lowercase().as_str() {
         "1" | "on" | "true" | "yes" => Ok(true),
         "0" | "off" | "false" | "no" => Ok(false),

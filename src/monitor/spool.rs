@@ -73,7 +73,7 @@ fn encode(Message { head, bytes }: &Message<'_>, out: &mut Vec<u8>) {
                 out.extend([span.address, span.quantity].map(u16::to_le_bytes).as_flattened());
             }
         }
-        plain => out.push(position(Protocol::PLAIN, &plain)),
+        plain => out.push(Protocol::plain().position(|known| known == plain).unwrap_or(0) as u8),
     }
     out.extend((bytes.len() as u32).to_le_bytes());
     out.extend(*bytes);
@@ -89,8 +89,7 @@ fn encode_node(node: Node, out: &mut Vec<u8>) {
         }
         (Node::Station(mac), _) => out.extend([4].iter().chain(&mac.0)),
         (Node::Line(line), _) => out.extend([5].iter().chain(&line.to_le_bytes())),
-        (Node::Master, _) => out.push(6),
-        _ => out.push(7),
+        _ => out.push(6 + position(&Node::PLAIN, &node)),
     }
 }
 
@@ -115,7 +114,7 @@ impl<'a> Input<'a> {
             2 | 3 => self.take::<16>()?.into(),
             4 => return self.take().map(|mac| Node::Station(Mac(mac))),
             5 => return self.take().map(|line| Node::Line(u32::from_le_bytes(line))),
-            _ => return Some(if kind == 6 { Node::Master } else { Node::Unknown }),
+            _ => return Node::PLAIN.get(usize::from(kind) - 6).copied(),
         };
         let port = u16::from_le_bytes(self.take()?);
         Some(if kind % 2 == 1 { Node::Socket((ip, port).into()) } else { Node::Host(ip) })
@@ -144,8 +143,8 @@ impl<'a> Input<'a> {
     fn message(&mut self) -> Option<Message<'a>> {
         let (stamp, source, destination, [kind]) =
             (self.stamp()?, self.node()?, self.node()?, self.take()?);
-        let protocol = match Protocol::PLAIN.get(usize::from(kind)) {
-            Some(&plain) => plain,
+        let protocol = match Protocol::plain().nth(kind.into()) {
+            Some(plain) => plain,
             None => Protocol::Modbus(self.modbus()?),
         };
         let len = u32::from_le_bytes(self.take()?) as usize;

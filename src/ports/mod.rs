@@ -5,6 +5,7 @@ pub(crate) mod interfaces;
 pub(crate) mod libpcap;
 #[cfg(target_os = "linux")]
 pub(crate) mod packet_ring;
+pub(crate) mod parallel;
 pub(crate) mod serial;
 
 use std::io;

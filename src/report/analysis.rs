@@ -47,9 +47,12 @@ pub(crate) fn headline(report: &Report) -> String {
         (report.egd.exchanges.len(), "EGD exchange"),
         (report.ring.managers.len(), "MRP ring"),
         (report.ring.trees.len(), "spanning tree"),
+        (report.bench.transfers as usize, "IEEE 1451.2 frame"),
+        (report.bench.robot_commands as usize, "robot command"),
+        (report.bench.program_changes as usize, "program change"),
     ];
     let contents = contents.iter().filter(|(count, _)| *count > 0);
-    let contents = show::list(contents.map(|&(count, noun)| show::counted(count as u64, noun)), 4);
+    let contents = show::list(contents.map(|&(count, noun)| show::counted(count as u64, noun)), 7);
     let length = Duration::try_from_secs_f64(report.capture.duration_s).unwrap_or_default();
     let frames = show::counted(report.capture.frames, "frame");
     format!("{frames}   {}   {contents}", show::duration(length)).trim_end().into()
@@ -74,7 +77,8 @@ pub(crate) fn finding(page: &mut Page, finding: &Finding, advice: Option<&str>) 
 
 fn findings(page: &mut Page, report: &Report) {
     let decoded = report.modbus.conversations.len() + report.egd.exchanges.len() > 0
-        || report.ring.bpdus + report.ring.mrp_frames > 0;
+        || report.ring.bpdus + report.ring.mrp_frames > 0
+        || report.bench != Default::default();
     match report.worst() {
         Some(Severity::Warning | Severity::Error) => {}
         _ if decoded => page.paragraph(GREEN, "No faults found."),

@@ -7,4 +7,5 @@ pub(crate) mod junit;
 pub(crate) mod loopback;
 pub(crate) mod message;
 pub(crate) mod page;
+pub(crate) mod plot;
 pub(crate) mod sim;

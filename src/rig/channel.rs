@@ -2,10 +2,12 @@
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, UdpSocket};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// Holds any Modbus frame, and a few of them in a row.
 const BUFFER: usize = 2048;
+/// Sleeping and waking take about this long, so a peer that is as quick is polled for.
+const AT_ONCE: Duration = Duration::from_micros(200);
 
 pub(crate) trait Channel: Send {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()>;
@@ -21,8 +23,10 @@ pub(crate) fn is_timeout(error: &io::Error) -> bool {
 #[derive(Debug)]
 pub(crate) struct Connection {
     stream: TcpStream,
-    /// As set on the socket, which saves a system call for each message.
+    /// As set on the socket, which saves system calls. 0 does not block.
     patience_ms: Option<u64>,
+    /// The peer's last message came at once.
+    is_eager: bool,
 }
 
 impl Connection {
@@ -30,7 +34,36 @@ impl Connection {
         stream.set_nodelay(true)?;
         // A peer that does not read must not hold a thread for ever.
         stream.set_write_timeout(Some(Duration::from_secs(5)))?;
-        Ok(Self { stream, patience_ms: None })
+        Ok(Self { stream, patience_ms: None, is_eager: false })
+    }
+
+    fn set_patience(&mut self, ms: u64) -> io::Result<()> {
+        match self.patience_ms.replace(ms) {
+            before if before == Some(ms) => Ok(()),
+            _ if ms == 0 => self.stream.set_nonblocking(true),
+            _ => self
+                .stream
+                .set_nonblocking(false)
+                .and_then(|()| self.stream.set_read_timeout(Some(Duration::from_millis(ms)))),
+        }
+    }
+
+    /// Says whether anything came.
+    fn read(&mut self, ms: u64, out: &mut Vec<u8>) -> io::Result<bool> {
+        self.set_patience(ms)?;
+        let mut buffer = [0; BUFFER];
+        match self.stream.read(&mut buffer) {
+            Ok(0) => {
+                return Err(io::Error::new(
+                    ErrorKind::UnexpectedEof,
+                    "the other end closed the connection",
+                ));
+            }
+            Ok(count) => out.extend_from_slice(&buffer[..count]),
+            Err(error) if is_timeout(&error) => return Ok(false),
+            Err(error) => return Err(error),
+        }
+        Ok(true)
     }
 
     /// Tries each address of the host in turn.
@@ -50,32 +83,25 @@ impl Connection {
 
 impl Channel for Connection {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.stream.write_all(bytes)
+        let rest = match self.stream.write(bytes) {
+            Ok(count) if count == bytes.len() => return Ok(()),
+            Ok(count) => &bytes[count..],
+            Err(error) if is_timeout(&error) => bytes,
+            Err(error) => return Err(error),
+        };
+        self.set_patience(1).and_then(|()| self.stream.write_all(rest))
     }
 
     fn receive(&mut self, patience: Duration, out: &mut Vec<u8>) -> io::Result<()> {
-        let ms = patience.as_nanos().div_ceil(1_000_000) as u64;
-        if ms == 0 {
-            self.stream.set_nonblocking(true)?;
-        } else if self.patience_ms.replace(ms) != Some(ms) {
-            self.stream.set_read_timeout(Some(Duration::from_millis(ms)))?;
-        }
-        let mut buffer = [0; BUFFER];
-        let outcome = self.stream.read(&mut buffer);
-        if ms == 0 {
-            self.stream.set_nonblocking(false)?;
-        }
-        match outcome {
-            Ok(0) => {
-                return Err(io::Error::new(
-                    ErrorKind::UnexpectedEof,
-                    "the other end closed the connection",
-                ));
+        let began = Instant::now();
+        while self.is_eager && began.elapsed() < patience.min(AT_ONCE) {
+            if self.read(0, out)? {
+                return Ok(());
             }
-            Ok(count) => out.extend_from_slice(&buffer[..count]),
-            Err(error) if is_timeout(&error) => {}
-            Err(error) => return Err(error),
+            std::thread::yield_now();
         }
+        let has_come = self.read(patience.as_nanos().div_ceil(1_000_000) as u64, out)?;
+        self.is_eager = has_come && began.elapsed() < AT_ONCE;
         Ok(())
     }
 }

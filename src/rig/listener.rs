@@ -87,3 +87,60 @@ fn admit(taken: &mut Vec<Arc<Seat>>, seat: &Arc<Seat>, seats: Seats) -> bool {
     taken.push(Arc::clone(seat));
     true
 }
+
+/// Takes the first message out of `pending`, and receives until there is one. `length` says how
+/// long it is, once it is whole.
+pub(crate) fn gather(
+    channel: &mut dyn Channel,
+    pending: &mut Vec<u8>,
+    patience: Duration,
+    length: impl Fn(&[u8]) -> io::Result<Option<usize>>,
+) -> io::Result<Vec<u8>> {
+    let began = Instant::now();
+    loop {
+        if let Some(length) = length(pending)? {
+            return Ok(pending.drain(..length).collect());
+        }
+        let left = patience
+            .checked_sub(began.elapsed())
+            .ok_or_else(|| io::Error::other("the other end is silent"))?;
+        channel.receive(left, pending)?;
+    }
+}
+
+/// A shared secret.
+#[derive(Clone)]
+pub(crate) struct Token(String);
+
+impl Token {
+    /// How long a client has to show it.
+    pub const PATIENCE: Duration = Duration::from_secs(5);
+
+    pub fn as_bytes(&self) -> &[u8] {
+        self.0.as_bytes()
+    }
+
+    /// Takes as long wherever the first difference is.
+    pub fn is(&self, offered: &[u8]) -> bool {
+        let difference = offered
+            .iter()
+            .zip(self.as_bytes())
+            .fold(0, |bits, (a, b)| std::hint::black_box(bits | a ^ b));
+        difference == 0 && offered.len() == self.0.len()
+    }
+}
+
+impl std::str::FromStr for Token {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let is_usable = (1..=256).contains(&text.len()) && !text.contains(char::is_whitespace);
+        is_usable.then(|| Self(text.into())).ok_or("a token is one word of up to 256 bytes")
+    }
+}
+
+impl std::fmt::Debug for Token {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("Token")
+    }
+}

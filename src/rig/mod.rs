@@ -4,8 +4,12 @@ pub(crate) mod channel;
 pub(crate) mod listener;
 pub(crate) mod loopback;
 pub(crate) mod modbus;
+pub mod ncap;
+pub mod parallel;
 pub(crate) mod probe;
+pub mod robot;
 pub(crate) mod serial;
+pub mod weld;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

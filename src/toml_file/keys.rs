@@ -23,6 +23,7 @@ pub(crate) enum Form {
     /// A name, or a quantity with its unit.
     Text,
     Integer,
+    Number,
     Flag,
     Choice(&'static [&'static str]),
     /// Text, or an integer.
@@ -68,6 +69,7 @@ fn property(key: &Key) -> Json {
     let mut property = match key.form {
         Form::Text => json!({"type": "string"}),
         Form::Integer => json!({"type": "integer"}),
+        Form::Number => json!({"type": "number"}),
         Form::Flag => json!({"type": "boolean"}),
         Form::Choice(words) => json!({"enum": words}),
         Form::Either => json!({"type": ["string", "integer"]}),

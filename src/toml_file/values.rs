@@ -46,6 +46,14 @@ where
     })
 }
 
+pub(crate) fn number(value: &Value) -> Result<f64, Problem> {
+    match value.kind {
+        Kind::Integer(number) => Ok(number as f64),
+        Kind::Float(number) if number.is_finite() => Ok(number),
+        _ => Err(value.problem("a number is needed here")),
+    }
+}
+
 /// A number with a unit, as a count of the dimension's smallest.
 pub(crate) fn quantity(value: &Value, dimension: &Dimension) -> Result<u64, Problem> {
     let parsed = match &value.kind {

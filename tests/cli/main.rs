@@ -13,6 +13,7 @@ mod live;
 mod maps;
 mod modbus;
 mod networks;
+mod parallel;
 mod rig;
 mod run;
 mod serial;

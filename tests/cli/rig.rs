@@ -18,12 +18,12 @@ fn serve(line: &str) -> Ready {
 }
 
 #[track_caller]
-fn run(line: &str, code: i32) -> (String, String) {
+pub fn run(line: &str, code: i32) -> (String, String) {
     outputs(&line.split_whitespace().collect::<Vec<_>>(), &[], code)
 }
 
 #[track_caller]
-fn json(line: &str, code: i32) -> Value {
+pub fn json(line: &str, code: i32) -> Value {
     serde_json::from_str(&run(&format!("{line} --json"), code).0).unwrap()
 }
 

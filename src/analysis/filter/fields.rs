@@ -71,9 +71,10 @@ pub(super) enum Field {
     Exception,
     Producer,
     Exchange,
+    Channel,
 }
 
-pub(super) const FIELDS: [(&str, Field); 19] = [
+pub(super) const FIELDS: [(&str, Field); 20] = [
     ("host", Field::Host),
     ("source", Field::Source),
     ("src", Field::Source),
@@ -93,6 +94,7 @@ pub(super) const FIELDS: [(&str, Field); 19] = [
     ("exception", Field::Exception),
     ("producer", Field::Producer),
     ("exchange", Field::Exchange),
+    ("channel", Field::Channel),
 ];
 
 impl Field {
@@ -152,6 +154,10 @@ impl Field {
                 one(sample().map(|sample| Interval::of_ip(sample.producer_id.into())))
             }
             Self::Exchange => one(sample().map(|sample| Interval::at(sample.exchange_id))),
+            Self::Channel => one(message.transfer().map(|frame| Interval::at(frame.channel))),
+            Self::Function if let Some(frame) = message.transfer() => {
+                one(Some(Interval::at(frame.function.0)))
+            }
             _ => self.modbus_values(message).unwrap_or_default(),
         }
     }
@@ -200,11 +206,11 @@ pub(super) const WORD_FIELDS: [&str; 3] = ["protocol", "transport", "kind"];
 
 #[rustfmt::skip]
 pub(super) const WORDS: &[&str] = &[
-    "modbus", "egd", "stp", "mrp", "lldp",
+    "modbus", "egd", "stp", "mrp", "lldp", "ieee1451", "robot", "weld",
     "tcp", "udp", "rtu", "ascii", "rtu-over-tcp",
     "request", "response", "exception", "read", "write", "sample", "command", "reply",
     "configuration", "notification", "test", "topology-change", "link-down", "link-up", "advert",
-    "malformed",
+    "trigger", "refusal", "poll", "events", "failure", "program", "malformed",
 ];
 
 impl Word {

@@ -93,7 +93,7 @@ pub(super) fn serial_bus(
         let settings =
             if hints.baud.is_some() || hints.shape.is_some() { " with those settings" } else { "" };
         return Err(format!(
-            "no signal carries serial data{settings}; choose among {} with --signals, and give --baud and --framing",
+            "no signal carries serial data{settings}; choose among {} with --signals, and give --baud and --framing. For a TII, name its DCLK,DIN,DOUT,NIOE,NTRIG,NACK",
             signal_list(names)
         ));
     };

@@ -1,13 +1,20 @@
 //! Logic-analyser traces to frames: a file format gives levels, and a decoder reads the bus.
 
 mod detect;
+mod manager;
+mod pins;
+mod recording;
+mod robot;
 mod serial;
 mod sigrok;
+mod tii;
 pub(crate) mod uart;
 mod vcd;
+pub(crate) mod wiring;
 
 use std::ops::ControlFlow;
 
+pub(crate) use self::recording::Recording;
 use super::source::Stream;
 use super::{Frame, LinkType};
 use crate::Timestamp;
@@ -55,14 +62,14 @@ type Each<'a> = dyn FnMut(Step) -> ControlFlow<()> + 'a;
 type Flaw = (u64, String);
 
 /// A file format.
-trait Levels: Send {
+trait Format: Send {
     fn names(&self) -> &[String];
     /// Hands over steps, from the one after the last that was handed over.
     fn read(&mut self, each: &mut Each<'_>) -> Result<ControlFlow<()>, Flaw>;
 }
 
 pub(super) struct Trace {
-    file: Box<dyn Levels>,
+    file: Box<dyn Format>,
     preview: Vec<Step>,
     /// How reading the preview ended; `Break` if there is more.
     previewed: Result<ControlFlow<()>, Flaw>,
@@ -78,7 +85,7 @@ impl Trace {
         Self::new(Box::new(vcd::Dump::open(stream)?), hints)
     }
 
-    fn new(mut file: Box<dyn Levels>, hints: &Hints) -> Result<Self, String> {
+    fn new(mut file: Box<dyn Format>, hints: &Hints) -> Result<Self, String> {
         let named = hints.signals.iter().map(|name| signal(file.names(), name));
         let (named, mut preview) = (named.collect::<Result<Vec<_>, _>>()?, Vec::new());
         let previewed = file.read(&mut |step| {
@@ -128,6 +135,9 @@ fn decoder(
     preview: &[Step],
     hints: &Hints,
 ) -> Result<Box<dyn Decoder>, String> {
+    if let Some(pins) = pins::Pins::recognise(names, named).filter(|_| hints.baud.is_none()) {
+        return Ok(Box::new(pins));
+    }
     Ok(Box::new(detect::serial_bus(names, named, preview, hints)?))
 }
 

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 
 use zip::ZipArchive;
 
-use super::{Each, Flaw, Levels, MAX_SIGNALS, Step};
+use super::{Each, Flaw, Format, MAX_SIGNALS, Step};
 use crate::capture::source::Stream;
 use crate::units::quantity::Dimension;
 use crate::units::show;
@@ -71,7 +71,7 @@ impl Session {
     }
 }
 
-impl Levels for Session {
+impl Format for Session {
     fn names(&self) -> &[String] {
         &self.names
     }

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use vcd::{Command, IdCode, Parser, ReferenceIndex, Value};
 
-use super::{Each, Flaw, Levels, MAX_SIGNALS, Step};
+use super::{Each, Flaw, Format, MAX_SIGNALS, Step};
 use crate::capture::source::Stream;
 use crate::units::show;
 
@@ -117,7 +117,7 @@ impl Dump {
     }
 }
 
-impl Levels for Dump {
+impl Format for Dump {
     fn names(&self) -> &[String] {
         &self.names
     }

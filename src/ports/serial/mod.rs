@@ -58,6 +58,19 @@ pub(crate) struct Setup {
     pub low_latency: bool,
 }
 
+impl Setup {
+    pub fn listening(uart: Uart) -> Self {
+        Self {
+            uart,
+            direction: None,
+            rts_inverted: false,
+            rts_delays: [Duration::ZERO; 2],
+            hears_itself: false,
+            low_latency: false,
+        }
+    }
+}
+
 /// Takes a port for this process alone. Its settings come back when the line is dropped.
 pub(crate) fn open(path: &Path, setup: &Setup) -> io::Result<Box<dyn Line>> {
     #[cfg(target_os = "linux")]

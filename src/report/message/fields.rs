@@ -32,6 +32,11 @@ impl Tree {
             Protocol::EgdCommand => egd::Command::dissect(bytes).into(),
             Protocol::Stp => stp::Bpdu::dissect(bytes).into(),
             Protocol::Mrp => mrp::Pdu::dissect(bytes).into(),
+            Protocol::Trigger(_)
+            | Protocol::Tii(_)
+            | Protocol::Ncap
+            | Protocol::Robot(_)
+            | Protocol::Weld => super::bench::tree(message),
             Protocol::Lldp => lldp::Advert::dissect(bytes).into(),
         }
     }

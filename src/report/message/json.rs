@@ -76,6 +76,20 @@ impl Serialize for Record<'_> {
             Protocol::EgdCommand => parsed(map, bytes, egd_command)?,
             Protocol::Stp => parsed(map, bytes, spanning_tree)?,
             Protocol::Mrp => parsed(map, bytes, ring)?,
+            Protocol::Trigger(_)
+            | Protocol::Tii(_)
+            | Protocol::Ncap
+            | Protocol::Robot(_)
+            | Protocol::Weld => {
+                let entries = super::bench::entries(message);
+                entries
+                    .as_object()
+                    .into_iter()
+                    .flatten()
+                    .filter(|(_, value)| !value.is_null())
+                    .try_for_each(|(key, value)| map.serialize_entry(key, value))?;
+                Tree::of(message).error.is_none()
+            }
             Protocol::Lldp => parsed(map, bytes, neighbour)?,
         };
         if !self.map.is_empty() {

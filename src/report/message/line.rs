@@ -50,6 +50,11 @@ pub(crate) fn summary(message: &Message<'_>, map: &Map) -> String {
         }),
         Protocol::Stp => stp::Bpdu::parse(bytes).map(|bpdu| spanning_tree(&bpdu)),
         Protocol::Mrp => mrp::Pdu::parse(bytes).map(|pdu| ring(&pdu.message)),
+        Protocol::Trigger(_)
+        | Protocol::Tii(_)
+        | Protocol::Ncap
+        | Protocol::Robot(_)
+        | Protocol::Weld => Ok(super::bench::summary(message)),
         Protocol::Lldp => lldp::Advert::parse(bytes).map(|advert| {
             let name =
                 advert.system_name.map_or_else(|| advert.chassis.to_string(), show::plain_bytes);
@@ -116,7 +121,7 @@ fn modbus(
     line
 }
 
-fn excerpt(data: &[u8]) -> String {
+pub(super) fn excerpt(data: &[u8]) -> String {
     const MOST: usize = 16;
     format!("{}{}", Hex(&data[..data.len().min(MOST)]), if data.len() > MOST { "..." } else { "" })
 }

@@ -1,12 +1,16 @@
 //! Tests of ports: a list of checks, each failure with its likely cause.
 
+pub(crate) mod parallel;
 mod plug;
 pub(crate) mod serial;
 
+use std::collections::BTreeMap;
+use std::time::Duration;
+
 use serde::Serialize;
 
-use crate::units::Spread;
 use crate::units::uart::LineErrors;
+use crate::units::{Spread, show};
 
 /// Its field names are the JSON keys.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -21,6 +25,10 @@ pub(crate) struct Outcome {
     pub line_errors: Option<LineErrors>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub round_trip_us: Option<Spread>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub errors: Option<u64>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub bytes_per_s: BTreeMap<&'static str, f64>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -45,8 +53,18 @@ impl Flaw {
 }
 
 impl Outcome {
-    fn new(tested: String, modelled: bool) -> Self {
+    pub fn new(tested: String, modelled: bool) -> Self {
         Self { format: 1, passed: true, modelled, tested, ..Self::default() }
+    }
+
+    /// Notes a rate, and gives it in words.
+    fn rate(&mut self, name: &'static str, bytes: usize, time: Duration) -> String {
+        let rate = bytes as f64 / time.as_secs_f64();
+        self.bytes_per_s.insert(name, rate);
+        format!(
+            "{} bytes a second",
+            if rate < 1000.0 { show::three_figures(rate) } else { show::count(rate as u64) }
+        )
     }
 
     /// Says whether the check passed.

@@ -4,7 +4,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use ringtap_dissectors::modbus::{
-    BROADCAST, Bits, Exception, Function, Registers, Request, Role, Span, Table,
+    BROADCAST, Bits, Exception, Function, Registers, Request, Role, Span, Table, rtu,
 };
 use ringtap_dissectors::{Hex, Wire};
 
@@ -41,6 +41,7 @@ pub(crate) enum Failure {
     Io(#[from] io::Error),
 }
 
+type Tap = Box<dyn FnMut(&[u8]) + Send>;
 type Pdu = Vec<u8>;
 type Opener<'a> = Box<dyn FnMut() -> io::Result<Transport<'a>> + Send + 'a>;
 
@@ -53,6 +54,8 @@ pub(crate) struct Master<'a> {
     overdue: Overdue,
     /// A reply counted registers where it should count bytes.
     pub has_seen_miscount: bool,
+    /// Is given each request and reply as an RTU frame.
+    pub tap: Option<Tap>,
 }
 
 impl Failure {
@@ -79,27 +82,26 @@ impl<'a> Master<'a> {
         mut open: impl FnMut() -> io::Result<Transport<'a>> + Send + 'a,
         patience: Patience,
     ) -> io::Result<Self> {
-        let (transport, open) = (Some(open()?), Box::new(open));
-        Ok(Self {
-            open,
-            transport,
-            patience,
-            transaction: 0,
-            overdue: Overdue::default(),
-            has_seen_miscount: false,
-        })
+        Ok(Self { transport: Some(open()?), ..Self::new(Box::new(open), patience) })
     }
 
     /// On a transport that cannot be opened again.
     pub fn over(transport: Transport<'a>, patience: Patience) -> Self {
-        let open = Box::new(|| Err(io::Error::other("the line has failed")));
+        Self {
+            transport: Some(transport),
+            ..Self::new(Box::new(|| Err(io::Error::other("the line has failed"))), patience)
+        }
+    }
+
+    fn new(open: Opener<'a>, patience: Patience) -> Self {
         Self {
             open,
-            transport: Some(transport),
+            transport: None,
             patience,
             transaction: 0,
             overdue: Overdue::default(),
             has_seen_miscount: false,
+            tap: None,
         }
     }
 
@@ -159,11 +161,18 @@ impl<'a> Master<'a> {
     }
 
     fn ask(&mut self, unit: u8, request: &Request<'_>) -> Result<Vec<u8>, Failure> {
-        let reply = self.transact(unit, &request.to_bytes())?;
+        let pdu = request.to_bytes();
+        self.show(unit, &pdu);
+        let reply = self.transact(unit, &pdu)?;
+        self.show(unit, &reply);
         match reply[..] {
             [Function::EXCEPTION_BIT..=u8::MAX, code] => Err(Failure::Refused(Exception(code))),
             _ => Ok(reply),
         }
+    }
+
+    fn show(&mut self, unit: u8, pdu: &[u8]) {
+        self.tap.iter_mut().for_each(|tap| tap(&rtu::Adu::new(unit, pdu).to_bytes()));
     }
 
     /// Gives the reply's PDU, which may be an exception, and is empty after a broadcast.

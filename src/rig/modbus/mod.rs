@@ -19,7 +19,7 @@ pub(crate) use device::Device;
 pub(crate) use frames::{Framing, Inbox};
 pub(crate) use gateway::Gateway;
 pub(crate) use master::{Failure, Master, Patience};
-pub(crate) use target::Target;
+pub(crate) use target::{Endpoint, Target};
 pub(crate) use transport::{Echo, Transport};
 pub(crate) use units::{Faults, Units};
 

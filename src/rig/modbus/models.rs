@@ -2,9 +2,10 @@
 
 use ringtap_dissectors::modbus::{Exception, Span, Table};
 
-use super::Device;
 use super::device::Memory;
+use super::{Device, Echo, Framing, Master, Patience, Transport, Units, server};
 use crate::map::{Map, Point};
+use crate::rig::{Stop, serial};
 use crate::units::uart::{Parity, Shape, Uart};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -127,5 +128,27 @@ fn amperes(program: u16) -> f64 {
         1 => 145.0,
         2 => 200.0,
         other => 50.0 + 2.5 * f64::from(other),
+    }
+}
+
+/// A line model with devices at its far end. They answer until this is dropped.
+#[derive(Debug)]
+pub(crate) struct Modelled(Stop);
+
+impl Modelled {
+    /// Also gives a master at the near end.
+    pub fn start(model: Model, units: Units, patience: Patience) -> (Self, Master<'static>) {
+        let (stop, ends) = (Stop::default(), serial::model::pair(model.uart(), Default::default()));
+        let [near, far] =
+            ends.map(|end| Transport::new(serial::Bus::new(end), Framing::Rtu, Echo::No));
+        let far = far.until(stop.clone());
+        std::thread::spawn(move || server::on_transport(far, &units));
+        (Self(stop), Master::over(near, patience))
+    }
+}
+
+impl Drop for Modelled {
+    fn drop(&mut self) {
+        self.0.request();
     }
 }

@@ -1,0 +1,174 @@
+//! `ringtap ncap`.
+
+mod show;
+mod target;
+mod watch;
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use ringtap_dissectors::ieee1451::{Control, Function, Status, tcp::PORT};
+use ringtap_dissectors::{Hex, Wire};
+use serde_json::json;
+
+use self::target::Reach;
+use super::parallel::Recordings;
+use super::watch::stop;
+use super::{Verdict, hex, output};
+use crate::map::cells;
+use crate::rig::ncap::{Node, tcp};
+use crate::rig::parallel::model::Clock;
+use crate::units::quantity;
+
+/// Work an IEEE 1451.2 smart transducer module (STIM) through the parallel port
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  ringtap ncap sheets /dev/parport0
+  ringtap ncap set model fan on
+  ringtap ncap watch model --swap climate@3s
+
+A target is a port's path, tcp://HOST:PORT of `ncap serve`, `model`, or `model:` with
+temperature-fan, climate, potentiometer or a TOML file.")]
+pub(super) struct Args {
+    #[command(subcommand)]
+    job: Job,
+    /// Print JSON
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(flatten)]
+    reach: Reach,
+    #[command(flatten)]
+    recordings: Recordings,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Job {
+    /// Show the data sheets
+    #[command(alias = "teds", after_help = "Example:\n  ringtap ncap sheets model:climate")]
+    Sheets { target: String },
+    /// Read channels in physical units
+    #[command(after_help = "Example:\n  ringtap ncap read model temperature")]
+    Read {
+        target: String,
+        /// Numbers or names [default: all]
+        channels: Vec<String>,
+    },
+    /// Drive an actuator
+    #[command(alias = "write", after_help = "Example:\n  ringtap ncap set model fan 12")]
+    Set {
+        target: String,
+        channel: String,
+        /// In its units; or `on` or `off`, which use the published node's own function and a reset
+        #[arg(allow_negative_numbers = true)]
+        value: String,
+    },
+    /// Print readings, interrupts and swaps as they come
+    #[command(after_help = "Example:\n  ringtap ncap watch /dev/parport0 --interval 200ms")]
+    Watch {
+        target: String,
+        /// The time between readings
+        #[arg(long, value_name = "TIME", default_value = "1s", value_parser = quantity::positive_duration)]
+        interval: Duration,
+        /// Stop after this time
+        #[arg(long, value_name = "TIME", value_parser = quantity::positive_duration)]
+        duration: Option<Duration>,
+        /// The status bits that interrupt; by default an event and a hardware error
+        #[arg(long, value_name = "BITS", default_value = "0xc0", value_parser = cells::whole::<u16>)]
+        mask: u16,
+    },
+    /// Send one request by its numbers: 130 reads a status, and 1 with 0001 resets
+    #[command(after_help = "Example:\n  ringtap ncap request model 128 1")]
+    Request { target: String, function: u8, channel: u8, hex: Vec<String> },
+    /// Share the node with TCP clients
+    #[command(
+        after_help = "Example:\n  ringtap ncap serve /dev/parport0 &\n  ringtap ncap read tcp://127.0.0.1"
+    )]
+    Serve {
+        target: String,
+        /// Anything but loopback needs a token
+        #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:8780")]
+        listen: String,
+    },
+}
+
+impl Args {
+    pub fn run(mut self) -> Result<Verdict> {
+        let mut recordings = std::mem::take(&mut self.recordings);
+        let outcome = self.work(&mut recordings);
+        recordings.finish(outcome.map(|()| Verdict::Passed))
+    }
+
+    fn work(&self, recordings: &mut Recordings) -> Result<()> {
+        let mut open = |target: &str, clock: Clock| self.reach.open(target, clock, recordings);
+        match &self.job {
+            Job::Sheets { target } => {
+                show::sheets(&open(target, Clock::MODELLED)?.sheets()?, self.json)
+            }
+            Job::Read { target, channels } => {
+                let mut node = open(target, Clock::MODELLED)?;
+                let sheets = node.sheets()?;
+                let named = channels
+                    .iter()
+                    .map(|name| sheets.channel(name))
+                    .collect::<Result<Vec<_>, _>>()?;
+                let chosen =
+                    if named.is_empty() { sheets.channels.iter().collect() } else { named };
+                show::readings(&show::read(node.as_mut(), chosen)?, self.json)
+            }
+            Job::Set { target, channel, value } => {
+                self.set(open(target, Clock::MODELLED)?.as_mut(), channel, value)
+            }
+            Job::Watch { target, interval, duration, mask } => {
+                let watch = watch::Watch {
+                    interval: *interval,
+                    duration: *duration,
+                    mask: Status(*mask),
+                    is_json: self.json,
+                };
+                watch.run(open(target, Clock::wall())?.as_mut(), &stop()?)
+            }
+            Job::Request { target, function, channel, hex } => {
+                let data = if hex.is_empty() { Vec::new() } else { hex::bytes(&hex.join(" "))? };
+                let reply = Hex(&open(target, Clock::MODELLED)?.request(
+                    Function(*function),
+                    *channel,
+                    &data,
+                )?)
+                .to_string();
+                if self.json {
+                    output::print_json(&json!({"format": 1, "data": reply}))
+                } else {
+                    output::print(&(reply + "\n"))
+                }
+            }
+            Job::Serve { target, listen } => {
+                let (socket, stop) = (self.reach.access.listen(listen, PORT)?, stop()?);
+                let ncap = self.reach.open_local(target, Clock::wall(), recordings)?;
+                output::status(format_args!(
+                    "Serving the node at {target} on tcp://{}",
+                    socket.local_addr()?
+                ));
+                Ok(tcp::serve(&socket, ncap, self.reach.access.token.as_ref(), &stop, &|event| {
+                    output::status(event)
+                })?)
+            }
+        }
+    }
+
+    fn set(&self, node: &mut dyn Node, channel: &str, value: &str) -> Result<()> {
+        let sheets = node.sheets()?;
+        let channel = sheets.channel(channel)?;
+        match value {
+            "on" => node.command(Function::SWITCH_ON, channel.number, &[])?,
+            "off" => node.command(Function::CONTROL, channel.number, &Control::RESET.to_bytes())?,
+            _ => channel.write(
+                node,
+                value
+                    .parse()
+                    .ok()
+                    .with_context(|| format!("`{value}` is not a number, on or off"))?,
+            )?,
+        }
+        show::readings(&show::read(node, [channel])?, self.json)
+    }
+}

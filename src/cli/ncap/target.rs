@@ -1,0 +1,106 @@
+//! From a target's name to a node.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Error, Result, ensure};
+use ringtap_dissectors::ieee1451::tcp::PORT;
+
+use crate::capture::logic::wiring::Wiring;
+use crate::cli::input;
+use crate::cli::parallel::{self, Access, MODEL, Recordings};
+use crate::rig::modbus::Endpoint;
+use crate::rig::ncap::tcp::Remote;
+use crate::rig::ncap::{Description, Manager, ManagerModel, Ncap, Node};
+use crate::rig::parallel::model::{Clock, Modelled};
+use crate::units::quantity;
+
+/// A server answers only once a new STIM has warmed up.
+const SERVER_PATIENCE: Duration = Duration::from_secs(70);
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Reach {
+    /// The protocol manager between the port and the STIM
+    #[arg(long, default_value = "8-in-5-out", global = true)]
+    manager: Manager,
+    /// How long each step of the manager may take
+    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = quantity::positive_duration, global = true)]
+    timeout: Duration,
+    /// Have the model's STIM swapped for another at that time; may be repeated
+    #[arg(long, value_name = "STIM@TIME", value_parser = swap, global = true)]
+    swap: Vec<(Duration, String)>,
+    /// Record the wires between the model's manager and its STIM
+    #[arg(long, value_name = "FILE", global = true)]
+    record_tii: Option<PathBuf>,
+    #[command(flatten)]
+    pub access: Access,
+}
+
+fn swap(text: &str) -> Result<(Duration, String), String> {
+    let (stim, time) =
+        text.rsplit_once('@').ok_or("a STIM and a time are needed, as in climate@3s")?;
+    Ok((quantity::duration(time)?, stim.into()))
+}
+
+fn description(name: &str) -> Result<Description> {
+    let built_in =
+        Description::BUILT_IN.iter().find(|(known, _)| *known == name || name.is_empty());
+    let text = built_in
+        .map_or_else(|| input::read_text(Path::new(name)), |(_, text)| Ok((*text).into()))?;
+    Ok(Description::parse(name, &text)?)
+}
+
+impl Reach {
+    pub fn open(
+        &self,
+        target: &str,
+        clock: Clock,
+        recordings: &mut Recordings,
+    ) -> Result<Box<dyn Node>> {
+        let Some(place) = target.strip_prefix("tcp://") else {
+            return Ok(Box::new(self.open_local(target, clock, recordings)?));
+        };
+        ensure!(
+            !recordings.is_wanted(),
+            "a client has no pins to record: give --record to the server, or use `ringtap live`"
+        );
+        let addresses = Endpoint::parse(place, PORT).map_err(Error::msg)?.addresses()?;
+        Ok(Box::new(Remote::connect(&addresses, self.access.token.as_ref(), SERVER_PATIENCE)?))
+    }
+
+    pub fn open_local(
+        &self,
+        target: &str,
+        clock: Clock,
+        recordings: &mut Recordings,
+    ) -> Result<Ncap> {
+        let port = match target.split_once(':').unwrap_or((target, "")) {
+            (MODEL, stim) => {
+                let (mut model, mut swaps) =
+                    (ManagerModel::new(self.manager, description(stim)?), self.swap.clone());
+                swaps.sort();
+                for (at, stim) in swaps {
+                    model.swap(at, description(&stim)?);
+                }
+                model.tii_recording = self
+                    .record_tii
+                    .as_ref()
+                    .map(|path| recordings.create(path, Wiring::Tii))
+                    .transpose()?;
+                Modelled::port(model, clock)
+            }
+            _ => {
+                ensure!(
+                    self.swap.is_empty() && self.record_tii.is_none(),
+                    "--swap and --record-tii are for the model"
+                );
+                parallel::open(target)?
+            }
+        };
+        Ok(Ncap::with_timeout(
+            recordings.attach(port, Wiring::Manager(self.manager))?,
+            self.manager,
+            self.timeout,
+        )?)
+    }
+}

@@ -1,0 +1,111 @@
+//! The options that the parallel-port commands share.
+
+use std::fs::File;
+use std::net::TcpListener;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use anyhow::{Context, Result, ensure};
+
+use super::{Verdict, output};
+use crate::capture::logic::Recording;
+use crate::capture::logic::wiring::Wiring;
+use crate::rig::listener::Token;
+use crate::rig::lock;
+use crate::rig::modbus::Endpoint;
+use crate::rig::parallel::{self, Error, Port, Recorded};
+
+/// The target that means the built-in model.
+pub(super) const MODEL: &str = "model";
+
+pub(super) type Shared = Arc<Mutex<Recording>>;
+
+pub(super) fn open(target: &str) -> Result<Box<dyn Port>> {
+    ensure!(
+        target.contains('/'),
+        "`{target}` is neither a port's path, such as /dev/parport0, nor `{MODEL}`"
+    );
+    Ok(parallel::open(target)?)
+}
+
+/// A far end that fails is a verdict; anything else is an error.
+pub(super) fn judge(outcome: Result<Verdict>) -> Result<Verdict> {
+    match outcome {
+        Err(error)
+            if matches!(error.downcast_ref(), Some(Error::NoAnswer { .. } | Error::Device(_))) =>
+        {
+            output::fail(format_args!("{error:#}"));
+            Ok(Verdict::Failed)
+        }
+        outcome => outcome,
+    }
+}
+
+#[derive(Debug, Default, clap::Args)]
+pub(super) struct Recordings {
+    /// Record the run: the pins if the name ends in .vcd, and else the messages as pcapng
+    #[arg(long, value_name = "FILE", global = true)]
+    record: Vec<PathBuf>,
+    /// Replace recordings that exist
+    #[arg(long, global = true)]
+    overwrite: bool,
+    #[arg(skip)]
+    pub open: Vec<(PathBuf, Shared)>,
+}
+
+impl Recordings {
+    pub fn is_wanted(&self) -> bool {
+        !self.record.is_empty()
+    }
+
+    pub fn create(&mut self, path: &Path, wiring: Wiring) -> Result<Shared> {
+        let file = if self.overwrite { File::create(path) } else { File::create_new(path) };
+        let is_vcd = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("vcd"));
+        let recording = file.and_then(|file| {
+            if is_vcd { Recording::vcd(file, wiring) } else { Recording::pcapng(file, wiring) }
+        });
+        let hint = if path.exists() && !self.overwrite { " without --overwrite" } else { "" };
+        let shared = Arc::new(Mutex::new(
+            recording.with_context(|| format!("cannot record to {}{hint}", path.display()))?,
+        ));
+        self.open.push((path.into(), Arc::clone(&shared)));
+        Ok(shared)
+    }
+
+    pub fn attach(&mut self, port: Box<dyn Port>, wiring: Wiring) -> Result<Box<dyn Port>> {
+        self.record
+            .clone()
+            .iter()
+            .try_fold(port, |port, path| Ok(Recorded::port(port, self.create(path, wiring)?)))
+    }
+
+    /// Completes the files, however the run came out.
+    pub fn finish(&self, outcome: Result<Verdict>) -> Result<Verdict> {
+        let finished = self.open.iter().map(|(path, it)| {
+            lock(it).finish().with_context(|| format!("cannot record to {}", path.display()))
+        });
+        let (finished, verdict) = (finished.fold(Ok(()), Result::and), judge(outcome));
+        finished.and(verdict)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Access {
+    /// The secret that a server asks for. It travels in the clear
+    #[arg(long, value_name = "TEXT", env = "RINGTAP_TOKEN", hide_env_values = true, global = true)]
+    pub token: Option<Token>,
+}
+
+impl Access {
+    pub fn listen(&self, place: &str, usual_port: u16) -> Result<TcpListener> {
+        let addresses = Endpoint::parse(place.trim_start_matches("tcp://"), usual_port)
+            .map_err(anyhow::Error::msg)?
+            .addresses()?;
+        let is_local = addresses.iter().all(|address| address.ip().is_loopback());
+        ensure!(
+            is_local || self.token.is_some(),
+            "{place} is not loopback, so a token is needed: give --token, or set RINGTAP_TOKEN"
+        );
+        TcpListener::bind(&addresses[..]).with_context(|| format!("cannot listen on {place}"))
+    }
+}

@@ -1,0 +1,252 @@
+//! `ringtap robot`.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::json;
+
+use super::output::Progress;
+use super::parallel::{self, Access, MODEL, Recordings};
+use super::watch::stop;
+use super::{Verdict, input, output};
+use crate::capture::logic::wiring::Wiring;
+use crate::report::plot;
+use crate::rig::lock;
+use crate::rig::parallel::Error;
+use crate::rig::parallel::model::{Clock, Modelled};
+use crate::rig::robot::arm::Arm;
+use crate::rig::robot::model::Controller;
+use crate::rig::robot::{Commands, Order, Outcome, Robot, jobs, server};
+use crate::units::{quantity, show};
+
+/// Command an ABB S4 robot through the parallel port, or its model
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  ringtap robot send /dev/parport0 move 100 50 20
+  ringtap robot pick-place model --from 100,0,0 --to 100,200,0 --commands blocks
+  ringtap robot plot model drawing.hpgl --svg path.svg
+
+A target is a port's path, or `model`. Exits with 1 if a task fails or the robot does not answer.")]
+pub(super) struct Args {
+    #[command(subcommand)]
+    job: Job,
+    /// The robot's table of commands: standard, plotter, blocks, or a TOML file
+    #[arg(long, value_name = "TABLE", default_value = "standard", global = true)]
+    commands: PathBuf,
+    /// How long each step of a transfer may take
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = quantity::positive_duration, global = true)]
+    timeout: Duration,
+    /// How long a task may take
+    #[arg(long, value_name = "TIME", default_value = "5min", value_parser = quantity::positive_duration, global = true)]
+    task_timeout: Duration,
+    /// Draw the path that the model takes on this job
+    #[arg(long, value_name = "FILE", global = true)]
+    svg: Option<PathBuf>,
+    /// Have the model fail its Nth task
+    #[arg(long, value_name = "N", global = true)]
+    model_fails_at: Option<u64>,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(flatten)]
+    recordings: Recordings,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Job {
+    /// Send one command: move, check, set-do, reset-do, set-zone, set-speed, do-home, or your own
+    #[command(after_help = "Example:\n  ringtap robot send model move 100 -50 20.5")]
+    Send {
+        target: String,
+        #[arg(required = true, allow_negative_numbers = true)]
+        command: Vec<String>,
+    },
+    /// Send a file of commands, one to a line
+    #[command(after_help = "Example:\n  ringtap robot script /dev/parport0 job.txt")]
+    Script { target: String, file: PathBuf },
+    /// Move a block, with the gripper on output 1
+    #[command(
+        after_help = "Example:\n  ringtap robot pick-place model --from 100,0,0 --to 100,200,0"
+    )]
+    PickPlace {
+        target: String,
+        /// In mm from home
+        #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = place)]
+        from: [f64; 3],
+        /// In mm from home
+        #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = place)]
+        to: [f64; 3],
+    },
+    /// Draw an HPGL file, with the pen on the paper at z = 0
+    #[command(
+        after_help = "Example:\n  ringtap robot plot model drawing.hpgl --commands plotter --svg path.svg"
+    )]
+    Plot {
+        target: String,
+        file: PathBuf,
+        /// The size of the file's unit; the published plotter took 0.0254
+        #[arg(long, value_name = "MM", default_value_t = 0.025)]
+        mm_per_unit: f64,
+    },
+    /// Take lines of a script from one TCP client at a time
+    #[command(
+        after_help = "Example:\n  ringtap robot serve /dev/parport0 &\n  echo 'move 0 0 50' | nc -N 127.0.0.1 2004"
+    )]
+    Serve {
+        target: String,
+        /// Anything but loopback needs a token
+        #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:2004")]
+        listen: String,
+        #[command(flatten)]
+        access: Access,
+    },
+}
+
+fn place(text: &str) -> Result<[f64; 3], &'static str> {
+    let numbers =
+        text.split(',').map(|word| word.trim().parse().ok()).collect::<Option<Vec<f64>>>();
+    numbers
+        .and_then(|numbers| numbers.try_into().ok())
+        .ok_or("three numbers are needed, as in 100,0,-5.5")
+}
+
+impl Args {
+    pub fn run(mut self) -> Result<Verdict> {
+        let mut recordings = std::mem::take(&mut self.recordings);
+        let outcome = self.work(&mut recordings);
+        recordings.finish(outcome)
+    }
+
+    fn work(&self, recordings: &mut Recordings) -> Result<Verdict> {
+        let name = self.commands.to_string_lossy();
+        let text = Commands::built_in(&name)
+            .map_or_else(|| input::read_text(&self.commands), |text| Ok(text.into()))?;
+        let commands = Commands::parse(&name, &text)?;
+        let (target, orders) = match &self.job {
+            Job::Send { target, command } => {
+                (target, Vec::from_iter(commands.line(&command.join(" "))?))
+            }
+            Job::Script { target, file } => (
+                target,
+                jobs::script(&commands, &file.to_string_lossy(), &input::read_text(file)?)?,
+            ),
+            Job::PickPlace { target, from, to } => {
+                (target, jobs::pick_and_place(&commands, *from, *to)?)
+            }
+            Job::Plot { target, file, mm_per_unit } => {
+                ensure!(*mm_per_unit > 0.0, "--mm-per-unit must be more than 0");
+                (
+                    target,
+                    jobs::plot(
+                        &commands,
+                        &file.to_string_lossy(),
+                        &input::read_text(file)?,
+                        *mm_per_unit,
+                    )?,
+                )
+            }
+            Job::Serve { target, listen, access } => {
+                let (socket, stop) = (access.listen(listen, server::PORT)?, stop()?);
+                let (robot, _) = self.connect(target, &commands, recordings)?;
+                output::status(format_args!(
+                    "Serving the robot at {target} on tcp://{}",
+                    socket.local_addr()?
+                ));
+                server::serve(&socket, robot, &commands, access.token.as_ref(), &stop)?;
+                return Ok(Verdict::Passed);
+            }
+        };
+        let (estimate, rehearsed) = Arm::rehearse(&commands, &orders);
+        self.svg
+            .iter()
+            .try_for_each(|path| output::save(path, plot::svg(&rehearsed.path).as_bytes()))?;
+        if orders.len() > 1 {
+            let bytes =
+                show::counted(orders.iter().map(|order| order.bytes().len() as u64).sum(), "byte");
+            output::status(format_args!(
+                "{}, {bytes}, about {}.",
+                show::counted(orders.len() as u64, "command"),
+                show::duration(estimate)
+            ));
+        }
+        let (robot, arm) = self.connect(target, &commands, recordings)?;
+        self.send(robot, &orders, estimate, arm)
+    }
+
+    fn connect(
+        &self,
+        target: &str,
+        commands: &Commands,
+        recordings: &mut Recordings,
+    ) -> Result<(Robot, Option<Arc<Mutex<Arm>>>)> {
+        let model = (target == MODEL).then(|| Controller::new(commands));
+        let arm = model
+            .as_ref()
+            .map(|model| Arc::clone(&model.arm))
+            .inspect(|arm| lock(arm).fails_at = self.model_fails_at);
+        let port = model.map_or_else(
+            || parallel::open(target),
+            |model| Ok(Modelled::port(model, Clock::MODELLED)),
+        )?;
+        let mut robot = Robot::new(recordings.attach(port, Wiring::Robot)?)?;
+        (robot.timeout, robot.task_timeout) = (self.timeout, self.task_timeout);
+        Ok((robot, arm))
+    }
+
+    /// Ctrl-C takes effect between commands, so that the link stays in step.
+    fn send(
+        &self,
+        mut robot: Robot,
+        orders: &[Order],
+        estimate: Duration,
+        arm: Option<Arc<Mutex<Arm>>>,
+    ) -> Result<Verdict> {
+        let (stop, mut bar) = (stop()?, Progress::of_steps(estimate.as_millis() as u64));
+        let (mut replies, mut failure) = (Vec::new(), None);
+        for order in orders.iter().take_while(|_| !stop.is_requested()) {
+            match robot.run(order) {
+                Ok(Outcome::Done(values)) => replies.push(values),
+                Ok(Outcome::TaskFailed) => {
+                    failure =
+                        Some((2, Error::Device("the robot reports that the task failed".into())))
+                }
+                Err(error) => failure = Some((1, error)),
+            }
+            if failure.is_some() {
+                break;
+            }
+            bar.set(robot.elapsed().as_millis() as u64);
+        }
+        drop(bar);
+        let (done, arm) = (replies.len(), arm.map(|arm| lock(&arm).clone()));
+        if self.json {
+            output::print_json(&json!({
+                "format": 1, "result": failure.as_ref().map_or(0, |(result, _)| *result), "commands": orders.len(), "done": done,
+                "bytes_sent": robot.sent.bytes, "bytes_received": robot.received.bytes, "estimate_s": estimate.as_secs_f64(),
+                "time_s": robot.elapsed().as_secs_f64(), "values": replies.concat(), "model": arm,
+            }))?;
+        } else {
+            let answers = orders.iter().zip(&replies).filter(|(_, values)| !values.is_empty());
+            let mut text: String = answers
+                .map(|(order, values)| format!("{order}: {}\n", show::list(values, 256)))
+                .collect();
+            text += &format!(
+                "{done} of {} done in {}",
+                show::counted(orders.len() as u64, "command"),
+                show::duration(robot.elapsed())
+            );
+            text += &arm.map_or(".\n".into(), |arm| {
+                format!(
+                    " of modelled time. The model is at {} mm.\n",
+                    show::list(arm.position.map(|it| show::decimals(it, 2)), 3)
+                )
+            });
+            output::print(&text)?;
+        }
+        let outcome =
+            failure.map_or(Ok(Verdict::passed_if(done == orders.len())), |(_, error)| Err(error));
+        outcome.with_context(|| format!("command {}, `{}`", done + 1, orders[done]))
+    }
+}

@@ -1,0 +1,184 @@
+//! One NCAP shared over TCP, and its client.
+
+use std::collections::VecDeque;
+use std::io;
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use ringtap_dissectors::Wire;
+use ringtap_dissectors::ieee1451::tcp::{self, Event, Message};
+use ringtap_dissectors::ieee1451::{Frame, Function};
+
+use super::{Ncap, Node};
+use crate::rig::channel::{Channel, Connection};
+use crate::rig::listener::{self, Seats, Token};
+use crate::rig::parallel::Error;
+use crate::rig::{Stop, lock};
+use crate::units::show;
+
+const SEATS: Seats = Seats { count: 32, give_up_after: Duration::from_secs(60) };
+/// From a client, in bytes.
+const MAX_REQUEST: usize = 4096;
+const IDLE: Duration = Duration::from_secs(3600);
+/// Kept for clients that poll seldom.
+const EVENTS_KEPT: usize = 1024;
+
+/// The next whole message, unless it would be longer than `most`.
+fn receive(
+    channel: &mut dyn Channel,
+    pending: &mut Vec<u8>,
+    patience: Duration,
+    most: usize,
+) -> io::Result<Vec<u8>> {
+    listener::gather(channel, pending, patience, |bytes| {
+        match bytes.first_chunk().map(|&header| tcp::length(header)) {
+            None => Ok(None),
+            Some(Some(len)) if len <= most => Ok(Some(len).filter(|&len| len <= bytes.len())),
+            Some(_) => Err(io::Error::other("that is no NCAP message, or too long a one")),
+        }
+    })
+}
+
+struct Shared {
+    ncap: Ncap,
+    events: VecDeque<Event>,
+    /// All that there have been.
+    count: usize,
+}
+
+impl Shared {
+    fn look(&mut self, tell: &dyn Fn(&Event)) -> Result<(), Error> {
+        for event in self.ncap.events()? {
+            tell(&event);
+            self.events.push_back(event);
+            self.count += 1;
+        }
+        self.events.drain(..self.events.len().saturating_sub(EVENTS_KEPT));
+        Ok(())
+    }
+
+    fn since(&self, told: &mut usize) -> Vec<Event> {
+        let missed = self.count - std::mem::replace(told, self.count);
+        self.events.iter().skip(self.events.len().saturating_sub(missed)).copied().collect()
+    }
+}
+
+/// Serves interrupts and swaps also while no client asks, and has `tell` say so.
+pub(crate) fn serve(
+    socket: &TcpListener,
+    ncap: Ncap,
+    token: Option<&Token>,
+    stop: &Stop,
+    tell: &(dyn Fn(&Event) + Sync),
+) -> io::Result<()> {
+    let shared = Mutex::new(Shared { ncap, events: VecDeque::new(), count: 0 });
+    let refusal =
+        |cause: &dyn std::fmt::Display| Message::Refusal(cause.to_string().as_bytes()).to_bytes();
+    let serve = |client: &mut dyn Channel| {
+        let (mut pending, mut told, mut is_admitted) =
+            (Vec::new(), lock(&shared).count, token.is_none());
+        loop {
+            let bytes = receive(
+                client,
+                &mut pending,
+                if is_admitted { IDLE } else { Token::PATIENCE },
+                MAX_REQUEST,
+            )?;
+            let answer = match Message::parse(&bytes) {
+                Ok(Message::Token(offered)) if token.is_none_or(|token| token.is(offered)) => {
+                    is_admitted = true;
+                    Message::Events(Vec::new()).to_bytes()
+                }
+                _ if !is_admitted => {
+                    return client.send(&refusal(&"this server needs its token first"));
+                }
+                Ok(Message::Request(frame)) => {
+                    match lock(&shared).ncap.request(frame.function, frame.channel, frame.data) {
+                        Ok(data) => Message::Reply(Frame { data: &data, ..frame }).to_bytes(),
+                        Err(error) => refusal(&error),
+                    }
+                }
+                Ok(Message::Poll) => {
+                    let shared = &mut *lock(&shared);
+                    shared.look(tell).map_or_else(
+                        |error| refusal(&error),
+                        |()| Message::Events(shared.since(&mut told)).to_bytes(),
+                    )
+                }
+                _ => refusal(&"that is no request"),
+            };
+            client.send(&answer)?;
+        }
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while stop.sleep(Stop::GLANCE) {
+                // The next client to ask is told of a failure.
+                let _ = lock(&shared).look(tell);
+            }
+        });
+        listener::run(socket, SEATS, stop, serve).inspect_err(|_| stop.request())
+    })
+}
+
+#[derive(Debug)]
+pub(crate) struct Remote {
+    connection: Connection,
+    pending: Vec<u8>,
+    timeout: Duration,
+}
+
+impl Remote {
+    pub fn connect(
+        addresses: &[SocketAddr],
+        token: Option<&Token>,
+        timeout: Duration,
+    ) -> Result<Self, Error> {
+        let mut remote = Self {
+            connection: Connection::open(addresses, timeout)?,
+            pending: Vec::new(),
+            timeout,
+        };
+        token
+            .map(|token| remote.ask(&Message::Token(token.as_bytes()), |_| Some(())))
+            .transpose()?;
+        Ok(remote)
+    }
+
+    fn ask<T>(
+        &mut self,
+        message: &Message<'_>,
+        take: impl FnOnce(Message<'_>) -> Option<T>,
+    ) -> Result<T, Error> {
+        self.connection.send(&message.to_bytes())?;
+        match Message::parse(&receive(
+            &mut self.connection,
+            &mut self.pending,
+            self.timeout,
+            usize::MAX,
+        )?) {
+            Ok(Message::Refusal(cause)) => Err(Error::Device(show::plain_bytes(cause))),
+            answer => answer.ok().and_then(take).ok_or_else(|| {
+                io::Error::other("the server's answer does not fit the request").into()
+            }),
+        }
+    }
+}
+
+impl Node for Remote {
+    fn request(&mut self, function: Function, channel: u8, data: &[u8]) -> Result<Vec<u8>, Error> {
+        self.ask(&Message::Request(Frame { function, channel, data }), |answer| match answer {
+            Message::Reply(frame) if (frame.function, frame.channel) == (function, channel) => {
+                Some(frame.data.into())
+            }
+            _ => None,
+        })
+    }
+
+    fn events(&mut self) -> Result<Vec<Event>, Error> {
+        self.ask(&Message::Poll, |answer| {
+            if let Message::Events(events) = answer { Some(events) } else { None }
+        })
+    }
+}

@@ -1,0 +1,89 @@
+//! Whole jobs as lists of orders, so that all are checked before the first is sent.
+
+use super::hpgl::{self, Stroke};
+use super::{Commands, Order};
+use crate::rig::parallel::Error;
+use crate::units::show;
+
+/// The pen's height between strokes, in mm. It draws at 0.
+const LIFT: f64 = 5.0;
+
+fn placed(file: &str, line: usize, cause: impl std::fmt::Display) -> Error {
+    Error::Invalid(format!("{}:{line}: {cause}", show::plain(file)))
+}
+
+pub(crate) fn script(commands: &Commands, file: &str, text: &str) -> Result<Vec<Order>, Error> {
+    let orders = text
+        .lines()
+        .zip(1..)
+        .map(|(line, number)| commands.line(line).map_err(|error| placed(file, number, error)));
+    orders.filter_map(Result::transpose).collect()
+}
+
+/// With the table's own `pick` and `place`, or else with the steps that the block mover's take.
+pub(crate) fn pick_and_place(
+    commands: &Commands,
+    from: [f64; 3],
+    to: [f64; 3],
+) -> Result<Vec<Order>, Error> {
+    if commands.find("pick").and(commands.find("place")).is_some() {
+        return Ok(vec![commands.order("pick", &from)?, commands.order("place", &to)?]);
+    }
+    let steps = [(from, "set-do"), (to, "reset-do")].into_iter().flat_map(
+        |(place @ [x, y, z], gripper)| {
+            let above = vec![x, y, z + 50.0];
+            [
+                ("move", above.clone()),
+                ("set-speed", vec![50.0]),
+                ("move", place.into()),
+                (gripper, vec![1.0]),
+                ("move", above),
+                ("set-speed", vec![200.0]),
+            ]
+        },
+    );
+    steps.map(|(name, values)| commands.order(name, &values)).collect()
+}
+
+/// With the plotter's commands where the table has them, and else with `move`.
+pub(crate) fn plot(
+    commands: &Commands,
+    file: &str,
+    text: &str,
+    mm_per_unit: f64,
+) -> Result<Vec<Order>, Error> {
+    let at = |offset: usize, cause: String| {
+        let column = offset - text[..offset].rfind('\n').map_or(0, |newline| newline + 1) + 1;
+        placed(
+            file,
+            text[..offset].matches('\n').count() + 1,
+            format_args!("column {column}: {cause}"),
+        )
+    };
+    let strokes = hpgl::parse(text).map_err(|(offset, cause)| at(offset, cause))?;
+    if strokes.iter().all(|(_, stroke)| *stroke != Stroke::Down) {
+        return Err(Error::Invalid(format!("{} draws nothing", show::plain(file))));
+    }
+    let is_plotter =
+        ["pen-up", "pen-down", "move-xy"].iter().all(|name| commands.find(name).is_some());
+    let mut place = [0.0, 0.0, LIFT];
+    let orders = [(0, Stroke::Up)].into_iter().chain(strokes).map(|(offset, stroke)| {
+        let (name, count) = match stroke {
+            Stroke::To(to) => {
+                place = [to[0] * mm_per_unit, to[1] * mm_per_unit, place[2]];
+                ("move-xy", 2)
+            }
+            Stroke::Up | Stroke::Down => {
+                place[2] = if stroke == Stroke::Up { LIFT } else { 0.0 };
+                (if stroke == Stroke::Up { "pen-up" } else { "pen-down" }, 0)
+            }
+        };
+        let order = if is_plotter {
+            commands.order(name, &place[..count])
+        } else {
+            commands.order("move", &place)
+        };
+        order.map_err(|error| at(offset, error.to_string()))
+    });
+    orders.collect()
+}

@@ -1,0 +1,81 @@
+//! The robot on TCP: lines of a script in, a result for each out.
+
+use std::io;
+use std::net::TcpListener;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use super::{Commands, Outcome, Robot};
+use crate::rig::channel::Channel;
+use crate::rig::listener::{self, Seats, Token};
+use crate::rig::parallel::Error;
+use crate::rig::{Stop, lock};
+
+pub(crate) const PORT: u16 = 2004;
+/// In bytes.
+const MAX_LINE: usize = 1024;
+const IDLE: Duration = Duration::from_secs(600);
+/// Connections, of which one at a time has the robot. The others are told so.
+const SEATS: Seats = Seats { count: 8, give_up_after: Duration::MAX };
+
+pub(crate) fn serve(
+    socket: &TcpListener,
+    robot: Robot,
+    commands: &Commands,
+    token: Option<&Token>,
+    stop: &Stop,
+) -> io::Result<()> {
+    let (robot, turn) = (Mutex::new(robot), Mutex::new(()));
+    listener::run(socket, SEATS, stop, |client| {
+        let mut pending = Vec::new();
+        if let Some(token) = token {
+            let offered = next_line(client, &mut pending, Token::PATIENCE)?;
+            if !offered
+                .strip_prefix("token ")
+                .is_some_and(|offered| token.is(offered.trim().as_bytes()))
+            {
+                return client
+                    .send(b"refused: the first line must be `token` and the right token\n");
+            }
+        }
+        // The client before may just have left.
+        let mut attempts =
+            (0..10).map(|_| turn.try_lock().inspect_err(|_| std::thread::sleep(Stop::GLANCE)));
+        let Some(_turn) = attempts.find_map(Result::ok) else {
+            return client.send(b"refused: another client has the robot\n");
+        };
+        client.send(b"ready\n")?;
+        while !stop.is_requested() {
+            let line = next_line(client, &mut pending, IDLE)?;
+            let answer = match commands
+                .line(&line)
+                .and_then(|order| order.map(|order| lock(&robot).run(&order)).transpose())
+            {
+                Ok(None) => continue,
+                Ok(Some(Outcome::Done(values))) => {
+                    values.iter().fold("0 done".into(), |text, value| format!("{text} {value}"))
+                }
+                Ok(Some(Outcome::TaskFailed)) => "2 task failed".into(),
+                Err(Error::Invalid(cause)) => format!("refused: {cause}"),
+                Err(error) => format!("1 {error}"),
+            };
+            client.send(format!("{answer}\n").as_bytes())?;
+        }
+        Ok(())
+    })
+}
+
+/// A line that the end of the connection cuts short is never given: half a number is a number too.
+fn next_line(
+    client: &mut dyn Channel,
+    pending: &mut Vec<u8>,
+    patience: Duration,
+) -> io::Result<String> {
+    let line = listener::gather(client, pending, patience, |bytes| {
+        match bytes.iter().take(MAX_LINE).position(|&byte| byte == b'\n') {
+            None if bytes.len() >= MAX_LINE => Err(io::Error::other("the line is too long")),
+            end => Ok(end.map(|end| end + 1)),
+        }
+    })?;
+    Ok(String::from_utf8_lossy(&line).into())
+}
