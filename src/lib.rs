@@ -6,7 +6,10 @@
 
 pub mod analysis;
 pub mod capture;
+#[doc(hidden)]
 pub mod cli;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 pub mod rig;
 pub mod sim;
 
@@ -14,6 +17,7 @@ mod map;
 mod monitor;
 mod ports;
 mod report;
+mod threads;
 mod toml_file;
 mod tui;
 mod units;

@@ -8,6 +8,7 @@ mod analyze;
 mod live;
 mod measure;
 mod modbus;
+mod proofs;
 mod sim;
 
 use std::path::Path;
@@ -24,6 +25,9 @@ const COMPARISONS: &[(&str, Comparison)] = &[
     ("pty", modbus::over_a_pty),
     ("sim", sim::against_ns3),
     ("plant", sim::large_plant),
+    ("bound", proofs::bound_speed),
+    ("tightness", proofs::tightness),
+    ("sweep", proofs::sweep_efficiency),
 ];
 
 fn main() -> Result<()> {

@@ -25,7 +25,7 @@ pub fn median(label: &str, times: usize, command: &[&str]) -> Result<Run> {
     let mut runs = (0..times).map(|_| once(command)).collect::<Result<Vec<Run>>>()?;
     runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
     let run = runs.swap_remove(times / 2);
-    println!("  {label:<28} {:>8.3} s {:>7.1} MiB", run.seconds, run.peak_mib);
+    println!("  {label:<40} {:>8.3} s {:>7.1} MiB", run.seconds, run.peak_mib);
     Ok(run)
 }
 

@@ -79,6 +79,12 @@ struct Series {
 }
 
 impl Series {
+    fn new(keeps_trend: bool) -> Self {
+        let (last, per_slice) =
+            ((Timestamp::default(), Value::Flag(false)), if keeps_trend { 1 } else { u64::MAX });
+        Self { count: 0, last, numbers: 0, sum: 0.0, slices: Vec::new(), per_slice }
+    }
+
     fn add(&mut self, time: Timestamp, value: Value) {
         if let Some(number) = value.number().filter(|number| number.is_finite()) {
             if self.numbers.is_multiple_of(self.per_slice) {
@@ -110,17 +116,7 @@ impl Points {
             return;
         };
         for (at, value) in values {
-            let fresh = |rank| {
-                let per_slice = if rank < MAX_TRENDS { 1 } else { u64::MAX };
-                Series {
-                    count: 0,
-                    last: (stamp.time, Value::Flag(false)),
-                    numbers: 0,
-                    sum: 0.0,
-                    slices: Vec::new(),
-                    per_slice,
-                }
-            };
+            let fresh = |rank| Series::new(rank < MAX_TRENDS);
             if let Some((_, series)) = self.series.slot((origin, at), stamp, findings, fresh) {
                 series.add(stamp.time, value);
             }
@@ -151,6 +147,44 @@ impl Points {
             }
         });
         rows.collect()
+    }
+}
+
+/// The trends of raw registers, for a report without a map.
+#[derive(Debug, Default)]
+pub(crate) struct Words(limits::Map<(Origin, u16), Series>);
+
+impl Words {
+    const MOST: usize = 4096;
+
+    pub fn message(&mut self, message: &Message<'_>) {
+        let Some(Reading { origin, first, values }) = Reading::of(message) else { return };
+        for (address, value) in (first..=u16::MAX).zip(values) {
+            if self.0.len() < Self::MOST || self.0.contains_key(&(origin, address)) {
+                self.0
+                    .entry((origin, address))
+                    .or_insert_with(|| Series::new(true))
+                    .add(message.head.stamp.time, Value::Integer(value.into()));
+            }
+        }
+    }
+
+    /// Those that changed, each with its name, and the first of each device before the second of any.
+    pub fn into_trends(self) -> Vec<(String, Vec<report::Slice>)> {
+        let (mut counts, mut trends) = (limits::Map::<Origin, usize>::default(), Vec::new());
+        for ((origin, address), Series { slices, .. }) in self.0 {
+            if slices
+                .iter()
+                .copied()
+                .reduce(report::Slice::joined)
+                .is_some_and(|all| all.min < all.max)
+            {
+                let rank = counts.entry(origin).and_modify(|count| *count += 1).or_default();
+                trends.push((*rank, format!("{origin}, {}", origin.place(address)), slices));
+            }
+        }
+        trends.sort_by_key(|&(rank, ..)| rank);
+        trends.into_iter().map(|(_, name, slices)| (name, slices)).collect()
     }
 }
 

@@ -99,6 +99,16 @@ impl fmt::Display for Origin {
     }
 }
 
+impl Origin {
+    /// Where a word is, as in `holding 4` or `byte 8`.
+    pub fn place(self, word: u16) -> String {
+        match self {
+            Self::Modbus(.., table) => format!("{table} {word}"),
+            Self::Egd(..) => format!("byte {}", u32::from(word) * 2),
+        }
+    }
+}
+
 impl Reading {
     pub fn of(message: &Message<'_>) -> Option<Self> {
         if message.head.protocol == Protocol::Egd {

@@ -4,12 +4,12 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use jiff::tz::TimeZone;
 
 use super::input::{self, Captures};
 use super::{Verdict, output};
-use crate::analysis::{Analyzer, Report, Severity};
-use crate::report::{analysis, csv, junit};
+use crate::analysis::points::Words;
+use crate::analysis::{Report, Settings, Severity};
+use crate::report::{analysis, csv, html, junit};
 
 /// Say what is wrong in a capture, and measure its devices
 #[derive(Debug, clap::Args)]
@@ -35,6 +35,9 @@ pub(super) struct Outputs {
     /// Also write each table as CSV into this folder
     #[arg(long, value_name = "DIR")]
     csv: Option<PathBuf>,
+    /// Also write a report to read in a browser
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
     /// Also write the findings as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
@@ -52,21 +55,35 @@ enum Threshold {
 impl Args {
     pub fn run(self) -> Result<Verdict> {
         let (capture, settings) = (self.captures.open()?, self.captures.options.settings()?);
-        let (title, zone) = (capture.title(), settings.zone.clone());
-        let mut analyzer = Analyzer::new(settings);
-        let damage = input::analyse(capture, &mut analyzer, &mut |_| {}, || true);
-        damage.iter().for_each(|damage| analyzer.note_damage(damage));
-        self.outputs.deliver(&analyzer.finish(), &title, &zone)
+        let (title, mut words) = (capture.title(), Words::default());
+        let wants_words = self.outputs.html.is_some() && settings.map.is_empty();
+        let report = input::report(capture, settings.clone(), &mut |message| {
+            if wants_words {
+                words.message(message);
+            }
+        });
+        self.outputs.deliver(&report, &title, &settings, words)
     }
 }
 
 impl Outputs {
     /// Prints first, so that a file that cannot be written does not cost the result.
-    pub fn deliver(&self, report: &Report, title: &str, zone: &TimeZone) -> Result<Verdict> {
+    pub fn deliver(
+        &self,
+        report: &Report,
+        title: &str,
+        settings: &Settings,
+        words: Words,
+    ) -> Result<Verdict> {
         if self.json {
             output::print_json(report)?;
         } else {
-            output::print(&analysis::text(report, title, zone, output::layout(self.all)))?;
+            output::print(&analysis::text(
+                report,
+                title,
+                &settings.zone,
+                output::layout(self.all),
+            ))?;
         }
         let threshold = self.fail_on.map(|threshold| match threshold {
             Threshold::Warning => Severity::Warning,
@@ -78,6 +95,12 @@ impl Outputs {
             for (name, contents) in csv::tables(report)? {
                 output::save(&folder.join(name), &contents)?;
             }
+        }
+        if let Some(path) = &self.html {
+            output::save(
+                path,
+                html::analysis(report, title, settings, words.into_trends()).as_bytes(),
+            )?;
         }
         if let Some(path) = &self.junit {
             let checks = junit::analysis_checks(report, threshold.unwrap_or(Severity::Warning));

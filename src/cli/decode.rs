@@ -8,12 +8,13 @@ use ringtap_dissectors::ieee1451::Function;
 use ringtap_dissectors::modbus::Role;
 use ringtap_dissectors::packet::Packet;
 
-use super::{Verdict, hex, output};
+use super::{Verdict, output};
 use crate::analysis::bench::Teds;
 use crate::analysis::modbus::Framing;
 use crate::analysis::{Message, Protocol, pasted};
 use crate::map::Map;
 use crate::report::message::{Record, Tree, Undecoded, summary, write_fields};
+use crate::units::hex;
 
 /// Decode bytes pasted from a log or a manual
 #[derive(Debug, clap::Args)]

@@ -62,10 +62,15 @@ impl Args {
             Settings { zone: jiff::tz::TimeZone::system(), ..Settings::default() },
             Audience::of_live(self.outputs.json),
         );
-        let zone = settings.zone.clone();
-        let last = Watch { title: TITLE, audience, settings, recorder: None, limit: self.duration }
-            .run(&mut player)?;
-        self.outputs.deliver(&last.report, TITLE, &zone)
+        let last = Watch {
+            title: TITLE,
+            audience,
+            settings: settings.clone(),
+            recorder: None,
+            limit: self.duration,
+        }
+        .run(&mut player)?;
+        self.outputs.deliver(&last.report, TITLE, &settings, Default::default())
     }
 }
 

@@ -10,7 +10,7 @@ use jiff::tz::TimeZone;
 
 use super::output::{self, Progress};
 use super::port::UartOptions;
-use crate::analysis::{Analyzer, Settings, Sink};
+use crate::analysis::{Analyzer, Report, Settings, Sink};
 use crate::capture::logic::Hints;
 use crate::capture::{Capture, Damage};
 use crate::map::Map;
@@ -87,6 +87,15 @@ pub(super) fn read_maps(paths: &[PathBuf]) -> Result<Map> {
         all.merge(map);
     }
     Ok(all)
+}
+
+/// The report on a whole capture.
+pub(super) fn report(capture: Capture, settings: Settings, sink: &mut Sink<'_>) -> Report {
+    let mut analyzer = Analyzer::new(settings);
+    analyse(capture, &mut analyzer, sink, || true)
+        .iter()
+        .for_each(|damage| analyzer.note_damage(damage));
+    analyzer.finish()
 }
 
 /// Analyses a capture on two cores under a progress bar, until `wanted` says no.

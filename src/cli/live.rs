@@ -88,14 +88,20 @@ impl Args {
         let title =
             if self.source == "-" { "standard input".into() } else { show::plain(&self.source) };
         let (mut feed, settings) = (self.open()?, self.options.settings()?);
-        let (audience, zone) = (Audience::of_live(self.outputs.json), settings.zone.clone());
+        let audience = Audience::of_live(self.outputs.json);
         let recorder = self.recording.open()?;
         if !matches!(audience, Audience::Screen(_)) {
             output::status(format_args!("Listening on {title}."));
         }
-        let last = Watch { title: &title, audience, settings, recorder, limit: self.duration }
-            .run(feed.as_mut())?;
-        let verdict = self.outputs.deliver(&last.report, &title, &zone)?;
+        let last = Watch {
+            title: &title,
+            audience,
+            settings: settings.clone(),
+            recorder,
+            limit: self.duration,
+        }
+        .run(feed.as_mut())?;
+        let verdict = self.outputs.deliver(&last.report, &title, &settings, Default::default())?;
         Ok(if last.recording == Recording::Failed { Verdict::Failed } else { verdict })
     }
 

@@ -1,16 +1,19 @@
 //! The command line: a file for each command.
 
 mod analyze;
+mod bound;
 mod decode;
 mod demo;
 mod dump;
-mod hex;
+mod examples;
 mod input;
 mod interfaces;
 mod live;
 mod log;
 mod loopback;
+mod manual;
 mod modbus;
+mod model;
 mod ncap;
 mod output;
 mod parallel;
@@ -18,6 +21,7 @@ mod port;
 mod probe;
 mod robot;
 mod sim;
+mod sweep;
 mod view;
 mod watch;
 mod weld;
@@ -33,7 +37,13 @@ use crate::report::page::RED;
 #[derive(Debug, Parser)]
 #[command(
     version,
-    after_help = "Exit codes: 0 done; 1 done, and something failed; 2 could not do the job."
+    after_help = "Examples:
+  ringtap demo
+  ringtap examples tour && cd tour
+  ringtap analyze captures/line3.pcapng
+  ringtap sim scenarios/mrp.toml
+
+Exit codes: 0 done; 1 done, and something failed; 2 could not do the job."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -51,11 +61,17 @@ enum Command {
     Interfaces(interfaces::Args),
     Probe(probe::Args),
     Sim(sim::Args),
+    Bound(bound::Args),
+    Sweep(sweep::Args),
+    Model(model::Args),
     Modbus(modbus::Args),
     Ncap(ncap::Args),
     Robot(robot::Args),
     Weld(weld::Args),
     Loopback(loopback::Args),
+    Examples(examples::Args),
+    Man(manual::Man),
+    Completions(manual::Completions),
 }
 
 /// How a command that did its job came out.
@@ -83,11 +99,17 @@ pub fn run() -> ExitCode {
         Command::Interfaces(args) => args.run(),
         Command::Probe(args) => args.run(),
         Command::Sim(args) => args.run(),
+        Command::Bound(args) => args.run(),
+        Command::Sweep(args) => args.run(),
+        Command::Model(args) => args.run(),
         Command::Modbus(args) => args.run(),
         Command::Ncap(args) => args.run(),
         Command::Robot(args) => args.run(),
         Command::Weld(args) => args.run(),
         Command::Loopback(args) => args.run(),
+        Command::Examples(args) => args.run(),
+        Command::Man(args) => args.run(),
+        Command::Completions(args) => args.run(),
     };
     match outcome {
         Ok(Verdict::Passed) => ExitCode::SUCCESS,

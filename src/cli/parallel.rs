@@ -11,9 +11,9 @@ use super::{Verdict, output};
 use crate::capture::logic::Recording;
 use crate::capture::logic::wiring::Wiring;
 use crate::rig::listener::Token;
-use crate::rig::lock;
 use crate::rig::modbus::Endpoint;
 use crate::rig::parallel::{self, Error, Port, Recorded};
+use crate::threads::lock;
 
 /// The target that means the built-in model.
 pub(super) const MODEL: &str = "model";

@@ -13,12 +13,12 @@ use super::watch::stop;
 use super::{Verdict, input, output};
 use crate::capture::logic::wiring::Wiring;
 use crate::report::plot;
-use crate::rig::lock;
 use crate::rig::parallel::Error;
 use crate::rig::parallel::model::{Clock, Modelled};
 use crate::rig::robot::arm::Arm;
 use crate::rig::robot::model::Controller;
 use crate::rig::robot::{Commands, Order, Outcome, Robot, jobs, server};
+use crate::threads::lock;
 use crate::units::{quantity, show};
 
 /// Command an ABB S4 robot through the parallel port, or its model

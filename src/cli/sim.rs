@@ -5,11 +5,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
+use super::Verdict;
+use super::input::{self, ScenarioOptions};
 use super::output::{self, Draft, Progress};
-use super::{Verdict, input::ScenarioOptions};
 use crate::Timestamp;
-use crate::capture::Writer;
-use crate::report::{junit, sim};
+use crate::analysis::Settings;
+use crate::capture::{Capture, Writer};
+use crate::report::compare::Comparison;
+use crate::report::{html, junit, sim};
 use crate::sim::scenario::{LinkId, Network, schema};
 use crate::sim::time::Time;
 use crate::sim::{Outcome, Scenario, Simulation};
@@ -38,6 +41,12 @@ pub(super) struct Args {
     /// Also write the expectations as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
+    /// Also write a report to read in a browser
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Set the simulated figures beside those measured in this capture
+    #[arg(long, value_name = "CAPTURE")]
+    compare: Option<PathBuf>,
     /// Write what the taps see as pcapng
     #[arg(long, value_name = "FILE", requires = "tap")]
     pcap: Option<PathBuf>,
@@ -58,17 +67,26 @@ impl Args {
         // A mistake in the last file should not wait for the first to run.
         let scenarios =
             self.paths.iter().map(|path| self.options.load(path)).collect::<Result<Vec<_>>>()?;
-        let (mut suites, mut passed) = (Vec::new(), true);
+        let capture = self.compare.as_ref().map(|path| Capture::open(&[path])).transpose()?;
+        let (measured, mut runs) =
+            (capture.map(|it| input::report(it, Settings::default(), &mut |_| {})), Vec::new());
         for (path, scenario) in self.paths.iter().zip(&scenarios) {
             let outcome = self.simulate(scenario).with_context(|| path.display().to_string())?;
-            self.print(&outcome, suites.is_empty())?;
-            passed &= outcome.passed();
-            suites.push((outcome.name, sim::junit_checks(&outcome.expectations)));
+            let comparison =
+                measured.as_ref().map(|report| Comparison::new(scenario, &outcome, report));
+            self.print(&outcome, comparison.as_ref(), runs.is_empty())?;
+            runs.push((scenario, outcome, comparison));
         }
         if let Some(path) = &self.junit {
+            let suites = runs.iter().map(|(_, outcome, _)| {
+                (outcome.name.clone(), sim::junit_checks(&outcome.expectations))
+            });
             output::save(path, &junit::document(suites)?)?;
         }
-        Ok(Verdict::passed_if(passed))
+        self.html
+            .iter()
+            .try_for_each(|path| output::save(path, html::simulation(&runs).as_bytes()))?;
+        Ok(Verdict::passed_if(runs.iter().all(|(_, outcome, _)| outcome.passed())))
     }
 
     fn simulate(&self, scenario: &Scenario) -> Result<Outcome> {
@@ -97,15 +115,28 @@ impl Args {
         Ok(simulation.finish())
     }
 
-    fn print(&self, outcome: &Outcome, is_first: bool) -> Result<()> {
+    fn print(
+        &self,
+        outcome: &Outcome,
+        comparison: Option<&Comparison>,
+        is_first: bool,
+    ) -> Result<()> {
+        #[derive(serde::Serialize)]
+        struct Json<'a> {
+            #[serde(flatten)]
+            outcome: &'a Outcome,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            comparison: Option<&'a Comparison>,
+        }
+        let json = Json { outcome, comparison };
         match (self.json, self.paths.len()) {
-            (true, 1) => output::print_json(outcome),
-            (true, _) => output::print(&(serde_json::to_string(outcome)? + "\n")),
+            (true, 1) => output::print_json(&json),
+            (true, _) => output::print(&(serde_json::to_string(&json)? + "\n")),
             (false, _) => {
                 let separator = if is_first { "" } else { "\n\n" };
                 output::print(&format!(
                     "{separator}{}",
-                    sim::text(outcome, output::layout(self.all))
+                    sim::text(outcome, comparison, output::layout(self.all))
                 ))
             }
         }

@@ -16,7 +16,7 @@ use crate::capture::recorder::Recorder;
 use crate::monitor::{Board, Monitor, Phase, Retention, Snapshot};
 use crate::report::analysis;
 use crate::report::page::Page;
-use crate::rig::Stop;
+use crate::threads::Stop;
 use crate::tui;
 
 /// Who is told what happens.

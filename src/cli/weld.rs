@@ -19,7 +19,7 @@ use crate::rig::modbus::{DEVICE_UNITS, Patience, Units};
 use crate::rig::parallel::Error;
 use crate::rig::parallel::model::{Clock, Modelled};
 use crate::rig::weld::{Measurement, RobotModel, Selector, Source};
-use crate::rig::{Stop, lock};
+use crate::threads::{Stop, lock};
 use crate::units::{quantity, show};
 
 /// Run the welding cell: a robot's program number in, Modbus to the welding source out

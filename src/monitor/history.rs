@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::spool::Spool;
 use crate::analysis::{Head, Message};
-use crate::rig::lock;
+use crate::threads::lock;
 
 const PAGE: u64 = 1024;
 /// Some 200,000 messages of usual size.

@@ -17,7 +17,7 @@ use crate::capture::Frame;
 use crate::capture::live::{Feed, News};
 use crate::capture::recorder::Recorder;
 use crate::map::Map;
-use crate::rig::{Stop, lock};
+use crate::threads::{Stop, lock};
 
 const PUBLISH_EVERY: Duration = Duration::from_millis(250);
 /// When only time passes, there is less to tell.

@@ -30,13 +30,17 @@ pub(crate) fn text(report: &Report, title: &str, zone: &TimeZone, layout: Layout
     page.gap();
     findings(&mut page, report);
     conversations(&mut page, report);
-    lines(&mut page, report);
     points(&mut page, report);
-    writes(&mut page, report);
-    exchanges(&mut page, report);
     rings(&mut page, report, zone);
-    devices(&mut page, report);
+    details(&mut page, report);
     page.into_text()
+}
+
+pub(super) fn details(page: &mut Page, report: &Report) {
+    lines(page, report);
+    exchanges(page, report);
+    writes(page, report);
+    devices(page, report);
 }
 
 /// `15,387 frames   1 min 25 s   14 Modbus servers, 2 EGD exchanges, 1 ring`.
@@ -75,15 +79,22 @@ pub(crate) fn finding(page: &mut Page, finding: &Finding, advice: Option<&str>) 
     }
 }
 
-fn findings(page: &mut Page, report: &Report) {
-    let decoded = report.modbus.conversations.len() + report.egd.exchanges.len() > 0
+pub(super) fn has_known_traffic(report: &Report) -> bool {
+    report.modbus.conversations.len() + report.egd.exchanges.len() > 0
         || report.ring.bpdus + report.ring.mrp_frames > 0
-        || report.bench != Default::default();
+        || report.bench != Default::default()
+}
+
+fn findings(page: &mut Page, report: &Report) {
     match report.worst() {
         Some(Severity::Warning | Severity::Error) => {}
-        _ if decoded => page.paragraph(GREEN, "No faults found."),
+        _ if has_known_traffic(report) => page.paragraph(GREEN, "No faults found."),
         _ => page.paragraph(Style::new(), "No Modbus, EGD or ring protocol was found."),
     }
+    finding_list(page, report);
+}
+
+pub(super) fn finding_list(page: &mut Page, report: &Report) {
     let mut given = HashSet::new();
     for one in report.findings.iter().take(page.layout.rows) {
         finding(page, one, given.insert(&one.advice).then_some(&one.advice));
@@ -96,7 +107,7 @@ pub(crate) fn percentiles(spread: Option<Spread>, show: fn(f64) -> String) -> [S
     spread.map(|spread| [spread.p50, spread.p99, spread.max].map(show)).unwrap_or_default()
 }
 
-fn conversations(page: &mut Page, report: &Report) {
+pub(super) fn conversations(page: &mut Page, report: &Report) {
     let mut talks: Vec<&Conversation> = report.modbus.conversations.iter().collect();
     if talks.len() > page.layout.rows {
         let trouble = |talk: &Conversation| {
@@ -169,7 +180,7 @@ fn lines(page: &mut Page, report: &Report) {
     }
 }
 
-pub(crate) const POINT_COLUMNS: [Column; 7] = [
+const POINT_COLUMNS: [Column; 7] = [
     Column::text("POINT"),
     Column::text("SOURCE").spare(1),
     Column::number("LAST"),
@@ -179,7 +190,7 @@ pub(crate) const POINT_COLUMNS: [Column; 7] = [
     Column::number("SAMPLES").spare(3),
 ];
 
-pub(crate) fn point_cells(point: &Point) -> [String; 7] {
+fn point_cells(point: &Point) -> [String; 7] {
     let [min, max] =
         [point.min, point.max].map(|end| end.map(|it| show::figures(it, 7)).unwrap_or_default());
     [
@@ -193,7 +204,7 @@ pub(crate) fn point_cells(point: &Point) -> [String; 7] {
     ]
 }
 
-fn points(page: &mut Page, report: &Report) {
+pub(super) fn points(page: &mut Page, report: &Report) {
     page.table("point", POINT_COLUMNS, report.points.iter().map(point_cells));
 }
 
@@ -299,7 +310,7 @@ pub(crate) fn timeline(report: &Report) -> Vec<(Timestamp, u64, String)> {
     lines
 }
 
-fn rings(page: &mut Page, report: &Report, zone: &TimeZone) {
+pub(super) fn rings(page: &mut Page, report: &Report, zone: &TimeZone) {
     page.gap();
     let states: Vec<String> = ring_states(report).collect();
     states.iter().take(page.layout.rows).for_each(|state| page.paragraph(Style::new(), state));

@@ -1,8 +1,9 @@
-//! Styled text that fits a terminal: wrapped paragraphs, and tables that shed columns.
+//! Paragraphs and tables: as styled text that fits a terminal, or as HTML.
 
 use std::fmt::Write;
 
 use anstyle::{AnsiColor, Style};
+use maud::html;
 use textwrap::core::display_width;
 
 use super::columns::{self, Column};
@@ -27,11 +28,24 @@ pub(crate) struct Layout {
 pub(crate) struct Page {
     text: String,
     pub layout: Layout,
+    is_html: bool,
 }
 
 impl Page {
     pub fn new(layout: Layout) -> Self {
-        Self { text: String::new(), layout }
+        Self { text: String::new(), layout, is_html: false }
+    }
+
+    pub fn html() -> Self {
+        Self { is_html: true, ..Self::new(Layout { width: usize::MAX, rows: 120 }) }
+    }
+
+    /// One line that is never wrapped, so that it can be copied.
+    pub fn verbatim(&mut self, style: Style, text: &str) {
+        if self.is_html {
+            return self.text.push_str(&html! { pre { (text) } }.0);
+        }
+        self.line(format_args!("{style}{text}{style:#}"));
     }
 
     pub fn into_text(self) -> String {
@@ -40,7 +54,7 @@ impl Page {
 
     /// Leaves one empty line, unless there is one already.
     pub fn gap(&mut self) {
-        if !self.text.is_empty() && !self.text.ends_with("\n\n") {
+        if !self.is_html && !self.text.is_empty() && !self.text.ends_with("\n\n") {
             self.text.push('\n');
         }
     }
@@ -51,6 +65,10 @@ impl Page {
 
     /// Wraps `text` to the right of a label. A no-break space holds words together.
     pub fn hanging(&mut self, (label_style, label): (Style, &str), style: Style, text: &str) {
+        if self.is_html {
+            let markup = html! { p.labelled[!label.is_empty()] { span.(class(label_style)) { (label) } span.(class(style)) { (text) } } };
+            return self.text.push_str(&markup.0);
+        }
         let indent = display_width(label);
         let room = self.layout.width.saturating_sub(indent).max(20);
         let options =
@@ -75,7 +93,13 @@ impl Page {
     pub fn omitted(&mut self, total: usize, noun: &str) {
         if let Some(more @ 1..) = total.checked_sub(self.layout.rows) {
             let more = show::counted(more as u64, &format!("more {noun}"));
-            self.paragraph(DIM, &format!("... and {more}; --all shows them."));
+            self.paragraph(
+                DIM,
+                &format!(
+                    "... and {more}; {} shows them.",
+                    if self.is_html { "--json" } else { "--all" }
+                ),
+            );
         }
     }
 
@@ -91,10 +115,19 @@ impl Page {
         if shown.is_empty() {
             return;
         }
-        let widths = columns::fit(&columns, &shown, self.layout.width);
-        self.gap();
-        self.row(BOLD, &columns, &widths, &columns.map(|column| column.title.to_owned()));
-        shown.iter().for_each(|row| self.row(Style::new(), &columns, &widths, row));
+        let widths = columns::fit(&columns, &shown, self.layout.width.min(1 << 20));
+        if self.is_html {
+            let used = || (0..N).filter(|&at| widths[at] > 0);
+            let markup = html! { table {
+                thead { tr { @for at in used() { th.number[columns[at].numeric] { (columns[at].title) } } } }
+                @for row in &shown { tr { @for at in used() { td.number[columns[at].numeric] { (row[at]) } } } }
+            } };
+            self.text.push_str(&markup.0);
+        } else {
+            self.gap();
+            self.row(BOLD, &columns, &widths, &columns.map(|column| column.title.to_owned()));
+            shown.iter().for_each(|row| self.row(Style::new(), &columns, &widths, row));
+        }
         self.omitted(shown.len() + rows.count(), noun);
     }
 
@@ -109,4 +142,10 @@ impl Page {
         // Writing to a String cannot fail.
         let _ = writeln!(self.text, "{line}");
     }
+}
+
+fn class(style: Style) -> &'static str {
+    let classes =
+        [(BOLD, "strong"), (DIM, "faint"), (RED, "bad"), (YELLOW, "doubtful"), (GREEN, "good")];
+    classes.into_iter().find(|&(known, _)| known == style).map_or("plain", |(_, class)| class)
 }

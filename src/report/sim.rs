@@ -5,40 +5,57 @@ use std::cmp::Reverse;
 use anstyle::Style;
 
 use super::columns::Column;
+use super::compare::Comparison;
 use super::junit;
 use super::page::{BOLD, DIM, GREEN, Layout, Page, RED, YELLOW};
 use crate::sim::Outcome;
-use crate::sim::outcome::{Check, FaultResult, FlowResult, PortResult, Unit};
-use crate::units::show;
+use crate::sim::outcome::{Check, FaultResult, FlowResult, PortResult};
+use crate::units::show::{self, exact};
 
-pub(crate) fn text(outcome: &Outcome, layout: Layout) -> String {
+pub(crate) fn text(outcome: &Outcome, comparison: Option<&Comparison>, layout: Layout) -> String {
     let mut page = Page::new(layout);
     page.paragraph(BOLD, &format!("{}   {}", outcome.name, headline(outcome)));
     page.gap();
-    checks(&mut page, &outcome.expectations);
-    outcome
-        .warnings
-        .iter()
-        .for_each(|warning| page.hanging((YELLOW, "warning  "), Style::new(), warning));
-    page.gap();
-    for sentence in upsets(outcome).take(layout.rows) {
-        page.paragraph(Style::new(), &sentence);
+    findings(&mut page, outcome);
+    match comparison {
+        Some(comparison) => comparison.write(&mut page),
+        None => flows(&mut page, outcome),
     }
-    let flows = worst_of_each_family(&outcome.flows, layout.rows);
-    deliveries(&mut page, &flows);
-    latencies(&mut page, &flows);
-    ports(&mut page, &outcome.ports);
-    let timeline = outcome
+    timeline(&mut page, outcome);
+    details(&mut page, outcome);
+    page.into_text()
+}
+
+pub(super) fn findings(page: &mut Page, outcome: &Outcome) {
+    checks(page, &outcome.expectations);
+    warnings(page, &outcome.warnings);
+    page.gap();
+    upsets(outcome)
+        .take(page.layout.rows)
+        .for_each(|sentence| page.paragraph(Style::new(), &sentence));
+}
+
+pub(super) fn warnings(page: &mut Page, warnings: &[String]) {
+    warnings.iter().for_each(|warning| page.hanging((YELLOW, "warning  "), Style::new(), warning));
+}
+
+pub(super) fn flows(page: &mut Page, outcome: &Outcome) {
+    let flows = worst_of_each_family(&outcome.flows, page.layout.rows);
+    deliveries(page, &flows);
+    latencies(page, &flows);
+}
+
+pub(super) fn timeline(page: &mut Page, outcome: &Outcome) {
+    let rows = outcome
         .timeline
         .iter()
         .map(|line| [format!("{:.6} s", line.at_s), line.who.clone(), line.what.clone()]);
-    page.table(
-        "event",
-        [Column::number("TIME"), Column::text("WHO"), Column::text("WHAT")],
-        timeline,
-    );
-    assumptions(&mut page, &outcome.assumed);
-    page.into_text()
+    page.table("event", [Column::number("TIME"), Column::text("WHO"), Column::text("WHAT")], rows);
+}
+
+pub(super) fn details(page: &mut Page, outcome: &Outcome) {
+    ports(page, &outcome.ports);
+    assumptions(page, &outcome.assumed);
 }
 
 pub(crate) fn headline(outcome: &Outcome) -> String {
@@ -59,49 +76,13 @@ pub(crate) fn assumptions(page: &mut Page, assumed: &[String]) {
     }
 }
 
-/// A time with enough figures to check by hand.
-pub(crate) fn exact(microseconds: f64) -> String {
-    match microseconds {
-        ..1e4 => format!("{} us", show::decimals(microseconds, 2)),
-        ..1e7 => format!("{} ms", show::decimals(microseconds / 1e3, 2)),
-        _ => format!("{} s", show::decimals(microseconds / 1e6, 2)),
-    }
-}
-
-/// `max_latency of poll: 807.44 us, limit 800 us`.
-pub(crate) fn verdict(check: &Check) -> String {
-    let show = |value: f64| match check.unit {
-        Unit::Us => exact(value),
-        Unit::Ms => exact(value * 1e3),
-        Unit::Count => show::count(value as u64),
-        Unit::Percent => format!("{}%", show::decimals(value, 3)),
-    };
-    let missing = if check.flow.is_some() { "no figure" } else { "no recovery" };
-    let worst = check
-        .worst
-        .as_ref()
-        .filter(|_| check.worst != check.flow)
-        .map(|worst| format!(" ({worst})"));
-    format!(
-        "{}: {}{}, limit {}",
-        title(check),
-        check.value.map_or(missing.into(), show),
-        worst.unwrap_or_default(),
-        show(check.limit)
-    )
-}
-
-fn title(check: &Check) -> String {
-    check.flow.as_ref().map_or(check.check.into(), |flow| format!("{} of {flow}", check.check))
-}
-
 pub(crate) fn junit_checks(checks: &[Check]) -> Vec<junit::Check> {
     checks
         .iter()
         .map(|check| junit::Check {
-            name: title(check),
+            name: check.title(),
             passed: check.passed,
-            detail: verdict(check),
+            detail: check.to_string(),
         })
         .collect()
 }
@@ -112,7 +93,7 @@ pub(crate) fn checks(page: &mut Page, checks: &[Check]) {
     checks.sort_by_key(|check| check.passed);
     for check in checks.iter().take(page.layout.rows) {
         let label = if check.passed { (GREEN, "pass     ") } else { (RED, "FAIL     ") };
-        page.hanging(label, Style::new(), &verdict(check));
+        page.hanging(label, Style::new(), &check.to_string());
     }
     page.omitted(checks.len(), "expectation");
 }

@@ -7,7 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::channel::{Channel, Connection};
-use super::{Stop, lock};
+use crate::threads::{Stop, lock};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Seats {

@@ -8,10 +8,10 @@ use ringtap_dissectors::Wire;
 use ringtap_dissectors::packet::{Packet, Payload, Tag};
 use serde::Serialize;
 
-use super::Stop;
 use crate::Timestamp;
 use crate::ports::interfaces::{Interface, Listening, Sender};
 use crate::ports::{Sighted, wall_clock};
+use crate::threads::Stop;
 use crate::units::{Distribution, Spread};
 
 /// The first of IEEE's two EtherTypes for experiments.

@@ -1,15 +1,18 @@
 //! Holds the results against the scenario's expectations.
 
+use super::bound::{Bounds, FlowBound};
 use super::outcome::{Check, FaultResult, FlowResult, Unit};
 use super::scenario::{Expectation, Limit};
+use crate::units::text::fits;
 
 type Measure = fn(&FlowResult) -> Option<f64>;
 
+/// `None` for a limit that a run cannot check.
 pub(super) fn check(
     expectation: &Expectation,
     flows: &[FlowResult],
     faults: &[FaultResult],
-) -> Check {
+) -> Option<Check> {
     let (check, limit, unit, measure): (_, _, _, Measure) = match expectation.limit {
         Limit::Latency(most) => {
             ("max_latency", most.as_micros(), Unit::Us, |flow| Some(flow.latency_us?.max))
@@ -29,19 +32,57 @@ pub(super) fn check(
             let recoveries = faults
                 .iter()
                 .map(|fault| (format!("{} of {}", fault.kind, fault.target), fault.recovery_ms));
-            return judge("max_recovery", None, most.as_millis(), Unit::Ms, recoveries);
+            return Some(judge("max_recovery", None, most.as_millis(), Unit::Ms, recoveries));
         }
+        Limit::LatencyAfterFailure(_) | Limit::LoopTime(_) => return None,
     };
     let values = expectation
         .flows
         .iter()
         .map(|id| &flows[id.index()])
         .map(|flow| (&flow.name, measure(flow)));
-    judge(check, Some(expectation.pattern.clone()), limit, unit, values)
+    Some(judge(check, Some(expectation.pattern.clone()), limit, unit, values))
+}
+
+/// `None` for a limit that no bound speaks of.
+pub(super) fn check_bound(expectation: &Expectation, bounds: &Bounds) -> Option<Check> {
+    let pattern = Some(expectation.pattern.clone());
+    let (check, most, measure): (_, _, fn(&FlowBound) -> Option<f64>) = match expectation.limit {
+        Limit::Latency(most) => ("max_latency", most, |flow| flow.worst_us),
+        Limit::LatencyAfterFailure(most) => {
+            ("max_latency_after_failure", most, |flow| flow.worst_after_failure_us)
+        }
+        Limit::ResponseTime(most) => {
+            ("max_response_time", most, |flow| flow.worst_response_time_us)
+        }
+        Limit::Jitter(most) => ("max_jitter", most, |flow| Some(flow.worst_us? - flow.best_us)),
+        Limit::Recovery(most) => {
+            let rings = bounds.rings.iter().map(|ring| (&ring.name, ring.worst_recovery_ms));
+            return (!bounds.rings.is_empty())
+                .then(|| judge("max_recovery", None, most.as_millis(), Unit::Ms, rings));
+        }
+        Limit::LoopTime(most) => {
+            let loops = bounds.loops.iter().filter(|it| fits(&expectation.pattern, &it.name));
+            return Some(judge(
+                "max_loop_time",
+                pattern,
+                most.as_millis(),
+                Unit::Ms,
+                loops.map(|it| (&it.name, it.worst_ms)),
+            ));
+        }
+        Limit::Gap(_) | Limit::Lost(_) | Limit::LostPercent(_) => return None,
+    };
+    let values = expectation
+        .flows
+        .iter()
+        .map(|id| &bounds.flows[id.index()])
+        .map(|flow| (&flow.name, measure(flow)));
+    Some(judge(check, pattern, most.as_micros(), Unit::Us, values))
 }
 
 /// A missing value is the worst of all.
-pub(super) fn judge(
+fn judge(
     check: &'static str,
     flow: Option<String>,
     limit: f64,

@@ -17,18 +17,20 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub(crate) mod bound;
 mod engine;
 mod expect;
 pub(crate) mod outcome;
 mod queues;
 mod redundancy;
 pub(crate) mod scenario;
+pub(crate) mod sweep;
 pub(crate) mod time;
 mod topology;
 mod traffic;
 
 pub use engine::SimError;
-pub(crate) use engine::Simulation;
+pub(crate) use engine::{Simulation, blocked_ports};
 pub use outcome::Outcome;
 pub use scenario::Scenario;
 

@@ -1,9 +1,12 @@
 //! The results of one run. Field names are the JSON keys.
 
+use std::fmt;
+
 use serde::Serialize;
 
 use super::redundancy::PortState;
 use crate::units::Spread;
+use crate::units::show::{self, exact};
 
 /// What happened in a simulation. It serialises to the JSON that `ringtap sim --json` prints.
 #[derive(Clone, Debug, Serialize)]
@@ -154,4 +157,36 @@ pub(crate) struct Census {
     pub collided: u64,
     /// Taken out of a loop.
     pub circled: u64,
+}
+
+impl Check {
+    pub fn title(&self) -> String {
+        self.flow.as_ref().map_or(self.check.into(), |flow| format!("{} of {flow}", self.check))
+    }
+}
+
+/// `max_latency of poll: 807.44 us, limit 800 us`.
+impl fmt::Display for Check {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let show = |value: f64| match self.unit {
+            Unit::Us => exact(value),
+            Unit::Ms => exact(value * 1e3),
+            Unit::Count => show::count(value as u64),
+            Unit::Percent => format!("{}%", show::decimals(value, 3)),
+        };
+        let missing = if self.flow.is_some() { "no figure" } else { "no recovery" };
+        let worst = self
+            .worst
+            .as_ref()
+            .filter(|_| self.worst != self.flow)
+            .map(|worst| format!(" ({worst})"));
+        write!(
+            out,
+            "{}: {}{}, limit {}",
+            self.title(),
+            self.value.map_or(missing.into(), show),
+            worst.unwrap_or_default(),
+            show(self.limit)
+        )
+    }
 }

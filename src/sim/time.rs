@@ -109,6 +109,8 @@ impl Sum for Time {
 pub(crate) const PREAMBLE: u32 = 8;
 /// Bytes of silence after each frame.
 pub(crate) const GAP: u32 = 12;
+/// What a cut-through switch must have before it can look a frame up.
+pub(crate) const HEAD: u32 = PREAMBLE + 6;
 /// The shortest frame, from destination to FCS.
 pub(crate) const MIN_FRAME: u32 = 64;
 

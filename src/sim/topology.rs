@@ -69,6 +69,20 @@ impl Forest {
         self.places[node.index()].up
     }
 
+    pub fn uses(&self, network: &Network, link: LinkId) -> bool {
+        link.ports().into_iter().any(|port| self.up(network.owner(port)) == Some(port))
+    }
+
+    /// Every node, after the one above it.
+    pub fn top_down(&self) -> Vec<NodeId> {
+        let mut nodes = vec![NodeId::default(); self.places.len()];
+        self.places
+            .iter()
+            .zip(0..)
+            .for_each(|(place, node)| nodes[place.entered as usize - 1] = NodeId(node));
+        nodes
+    }
+
     pub fn connects(&self, a: NodeId, b: NodeId) -> bool {
         self.root(a) == self.root(b)
     }

@@ -46,6 +46,23 @@ pub(crate) struct Spread {
     pub max: f64,
 }
 
+impl Spread {
+    /// Of values that are all at hand.
+    pub fn exact(mut values: Vec<f64>) -> Option<Self> {
+        values.sort_by(f64::total_cmp);
+        let (&min, &max, count) = (values.first()?, values.last()?, values.len());
+        let [p50, p99] = [50, 99].map(|percent| values[(count * percent).div_ceil(100) - 1]);
+        Some(Self { min, mean: values.iter().sum::<f64>() / count as f64, p50, p99, max })
+    }
+
+    #[must_use]
+    pub fn scaled(self, factor: f64) -> Self {
+        let [min, mean, p50, p99, max] =
+            [self.min, self.mean, self.p50, self.p99, self.max].map(|it| it * factor);
+        Self { min, mean, p50, p99, max }
+    }
+}
+
 impl Distribution {
     /// Steps below this are not told apart, which saves six octaves of counters.
     const RESOLUTION: u64 = 64;

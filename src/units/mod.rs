@@ -1,6 +1,7 @@
 //! Times, quantities and distributions, as every layer measures and words them.
 
 mod distribution;
+pub(crate) mod hex;
 pub(crate) mod quantity;
 pub(crate) mod show;
 pub(crate) mod text;

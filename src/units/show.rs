@@ -40,6 +40,15 @@ pub(crate) fn micros(microseconds: f64) -> String {
     duration(Duration::try_from_secs_f64(microseconds / 1e6).unwrap_or_default())
 }
 
+/// A time with enough figures to check by hand.
+pub(crate) fn exact(microseconds: f64) -> String {
+    match microseconds {
+        ..1e4 => format!("{} us", decimals(microseconds, 2)),
+        ..1e7 => format!("{} ms", decimals(microseconds / 1e3, 2)),
+        _ => format!("{} s", decimals(microseconds / 1e6, 2)),
+    }
+}
+
 pub(crate) fn millis(milliseconds: f64) -> String {
     micros(milliseconds * 1e3)
 }

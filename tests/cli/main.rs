@@ -4,6 +4,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bounds;
 mod commands;
 mod egd;
 mod files;
@@ -19,4 +20,5 @@ mod run;
 mod serial;
 mod sim;
 mod streams;
+mod sweeps;
 mod traces;

@@ -9,6 +9,7 @@ mod guest;
 mod live;
 mod modbus;
 mod ovs;
+mod proofs;
 mod qemu;
 mod run;
 mod tmux;

@@ -1,7 +1,7 @@
 //! Compares decoded fields with tshark's, message by message.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use serde_json::Value;
@@ -151,8 +151,7 @@ fn the_samples_decode_as_in_tshark() {
 #[test]
 #[ignore = "needs tshark, and folders of real captures in RINGTAP_CAPTURES"]
 fn real_captures_decode_as_in_tshark() {
-    let folders = std::env::var_os("RINGTAP_CAPTURES").expect("RINGTAP_CAPTURES is not set");
-    for folder in std::env::split_paths(&folders).collect::<Vec<PathBuf>>() {
+    for folder in crate::run::capture_folders() {
         let agreed = compare_all(&folder);
         println!("{agreed} values agree in {}", folder.display());
         assert!(agreed > 0);

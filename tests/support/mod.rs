@@ -6,6 +6,7 @@ pub mod bench;
 pub mod netns;
 pub mod networks;
 pub mod plant;
+pub mod random;
 pub mod script;
 pub mod tmux;
 

@@ -103,3 +103,14 @@ pub fn large_plant(duration: &str) -> Toml {
         })
         .fault("1.013s", "cut", "cell1-5", "cell1-6")
 }
+
+/// Flows of `(frame size, period in us, priority)` that meet at one host's port.
+pub fn one_port(scheduler: &str, flows: &[(u32, u32, u32)]) -> Toml {
+    let hosts = Toml::new("1s")
+        .with("host", format!("name = 'a'; scheduler = '{scheduler}'"))
+        .with("host", "name = 'b'")
+        .link("a", "b");
+    flows.iter().zip(0..).fold(hosts, |toml, ((size, period, priority), number)| {
+        toml.with("flow", format!("name = 'f{number}'; protocol = 'raw'; from = 'a'; to = 'b'; frame_size = {size}; period = '{period}us'; priority = {priority}"))
+    })
+}

@@ -8,10 +8,10 @@ use anyhow::{Result, ensure};
 
 use crate::cli::port::PortOptions;
 use crate::ports::serial::{self, Setup};
-use crate::rig::Stop;
 use crate::rig::channel::{Connection, Datagrams};
 use crate::rig::modbus::{Echo, Framing, Master, Patience, Target, Transport};
 use crate::rig::serial::Bus;
+use crate::threads::Stop;
 use crate::units::quantity;
 use crate::units::uart::Uart;
 

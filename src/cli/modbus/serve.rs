@@ -13,10 +13,10 @@ use super::link::Wiring;
 use crate::cli::watch::stop;
 use crate::cli::{Verdict, input, output};
 use crate::map::Owner;
-use crate::rig::Stop;
 use crate::rig::modbus::models::Model;
 use crate::rig::modbus::server::{self, Responder};
 use crate::rig::modbus::{DEVICE_UNITS, Device, Faults, Framing, Target, Units};
+use crate::threads::Stop;
 use crate::units::{quantity, show};
 
 /// Stand in for one or more devices

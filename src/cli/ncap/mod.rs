@@ -14,10 +14,11 @@ use serde_json::json;
 use self::target::Reach;
 use super::parallel::Recordings;
 use super::watch::stop;
-use super::{Verdict, hex, output};
+use super::{Verdict, output};
 use crate::map::cells;
 use crate::rig::ncap::{Node, tcp};
 use crate::rig::parallel::model::Clock;
+use crate::units::hex;
 use crate::units::quantity;
 
 /// Work an IEEE 1451.2 smart transducer module (STIM) through the parallel port

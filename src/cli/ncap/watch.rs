@@ -12,9 +12,9 @@ use serde_json::{Value, json};
 
 use super::show;
 use crate::ports::wall_clock;
-use crate::rig::Stop;
 use crate::rig::ncap::{Node, Sheets};
 use crate::rig::parallel::Error;
+use crate::threads::Stop;
 
 #[derive(Debug)]
 pub(super) struct Watch {

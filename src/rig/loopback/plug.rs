@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crate::ports::serial::Line;
-use crate::rig::lock;
+use crate::threads::lock;
 use crate::units::uart::{LineErrors, Uart};
 
 struct End {

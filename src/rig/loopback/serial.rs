@@ -8,10 +8,10 @@ use ringtap_dissectors::modbus::{BROADCAST, Exception, Span, Table};
 
 use super::{Flaw, Outcome, plug};
 use crate::ports::serial::Line;
-use crate::rig::Stop;
 use crate::rig::modbus::models::{Model, Welding};
 use crate::rig::modbus::{Echo, Failure, Framing, Master, Patience, Transport, Units, server};
 use crate::rig::serial::Bus;
+use crate::threads::Stop;
 use crate::units::uart::LineErrors;
 use crate::units::{Distribution, show};
 

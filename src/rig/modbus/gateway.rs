@@ -7,7 +7,7 @@ use ringtap_dissectors::modbus::{BROADCAST, Exception, Function, Response};
 
 use super::server::{Answer, Responder};
 use super::{DEVICE_UNITS, Failure, Master};
-use crate::rig::lock;
+use crate::threads::lock;
 
 pub(crate) struct Gateway<'a>(Mutex<Master<'a>>);
 

@@ -5,7 +5,8 @@ use ringtap_dissectors::modbus::{Exception, Span, Table};
 use super::device::Memory;
 use super::{Device, Echo, Framing, Master, Patience, Transport, Units, server};
 use crate::map::{Map, Point};
-use crate::rig::{Stop, serial};
+use crate::rig::serial;
+use crate::threads::Stop;
 use crate::units::uart::{Parity, Shape, Uart};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

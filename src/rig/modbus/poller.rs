@@ -8,7 +8,7 @@ use super::points::{self, Addressed};
 use crate::Timestamp;
 use crate::map::Value;
 use crate::ports::wall_clock;
-use crate::rig::Stop;
+use crate::threads::Stop;
 
 /// A point's index, and the value to write as it was typed.
 pub(crate) type Order = (usize, String);

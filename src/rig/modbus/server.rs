@@ -9,9 +9,9 @@ use ringtap_dissectors::modbus::{Function, Role};
 use super::frames::{Framing, Inbox, Parcel};
 use super::master::is_self_answering;
 use super::{Echo, Transport};
-use crate::rig::Stop;
 use crate::rig::channel::is_timeout;
 use crate::rig::listener::{self, Seats};
+use crate::threads::Stop;
 
 /// A connection is closed when the rest of a request takes longer.
 const HALF_SENT: Duration = Duration::from_secs(5);

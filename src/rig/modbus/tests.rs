@@ -12,7 +12,7 @@ use super::models::Model;
 use super::*;
 use crate::rig::channel::Channel;
 use crate::rig::serial::{model, search};
-use crate::rig::{Stop, lock};
+use crate::threads::{Stop, lock};
 use crate::units::uart::Uart;
 
 /// What a device does with a request.

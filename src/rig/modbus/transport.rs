@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use ringtap_dissectors::modbus::Role;
 
 use super::frames::{Framing, Inbox, Parcel};
-use crate::rig::Stop;
 use crate::rig::channel::Channel;
+use crate::threads::Stop;
 
 /// Silence after which an RTU frame will not grow. USB adapters hold bytes back for 16 ms.
 const IDLE: Duration = Duration::from_millis(25);

@@ -10,7 +10,7 @@ use ringtap_dissectors::modbus::{BROADCAST, Exception, Function, Response};
 
 use super::Device;
 use super::server::{Answer, Responder};
-use crate::rig::{Stop, lock};
+use crate::threads::{Stop, lock};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Faults {

@@ -11,9 +11,9 @@ use crate::capture::logic::wiring::manager::{
     self as pins, ACK, FAULT, FRAME, SELECT, STROBE, SWAP_SEEN, SWAPPED, VIEW_LOW, VIEW_TOP,
 };
 use crate::capture::logic::wiring::tii::{DCLK, DIN, DOUT, NACK, NINT, NIOE, NSDET, NTRIG};
-use crate::rig::lock;
 use crate::rig::parallel::model::FarEnd;
 use crate::rig::parallel::{DataPins, Levels};
+use crate::threads::lock;
 
 /// Half a period of the published 3 MHz.
 const HALF_CLOCK: Duration = Duration::from_nanos(167);

@@ -14,7 +14,7 @@ use super::{Ncap, Node};
 use crate::rig::channel::{Channel, Connection};
 use crate::rig::listener::{self, Seats, Token};
 use crate::rig::parallel::Error;
-use crate::rig::{Stop, lock};
+use crate::threads::{Stop, lock};
 use crate::units::show;
 
 const SEATS: Seats = Seats { count: 32, give_up_after: Duration::from_secs(60) };
@@ -40,7 +40,7 @@ fn receive(
     })
 }
 
-struct Shared {
+pub(crate) struct Shared {
     ncap: Ncap,
     events: VecDeque<Event>,
     /// All that there have been.
@@ -48,6 +48,10 @@ struct Shared {
 }
 
 impl Shared {
+    pub fn new(ncap: Ncap) -> Mutex<Self> {
+        Mutex::new(Self { ncap, events: VecDeque::new(), count: 0 })
+    }
+
     fn look(&mut self, tell: &dyn Fn(&Event)) -> Result<(), Error> {
         for event in self.ncap.events()? {
             tell(&event);
@@ -72,45 +76,7 @@ pub(crate) fn serve(
     stop: &Stop,
     tell: &(dyn Fn(&Event) + Sync),
 ) -> io::Result<()> {
-    let shared = Mutex::new(Shared { ncap, events: VecDeque::new(), count: 0 });
-    let refusal =
-        |cause: &dyn std::fmt::Display| Message::Refusal(cause.to_string().as_bytes()).to_bytes();
-    let serve = |client: &mut dyn Channel| {
-        let (mut pending, mut told, mut is_admitted) =
-            (Vec::new(), lock(&shared).count, token.is_none());
-        loop {
-            let bytes = receive(
-                client,
-                &mut pending,
-                if is_admitted { IDLE } else { Token::PATIENCE },
-                MAX_REQUEST,
-            )?;
-            let answer = match Message::parse(&bytes) {
-                Ok(Message::Token(offered)) if token.is_none_or(|token| token.is(offered)) => {
-                    is_admitted = true;
-                    Message::Events(Vec::new()).to_bytes()
-                }
-                _ if !is_admitted => {
-                    return client.send(&refusal(&"this server needs its token first"));
-                }
-                Ok(Message::Request(frame)) => {
-                    match lock(&shared).ncap.request(frame.function, frame.channel, frame.data) {
-                        Ok(data) => Message::Reply(Frame { data: &data, ..frame }).to_bytes(),
-                        Err(error) => refusal(&error),
-                    }
-                }
-                Ok(Message::Poll) => {
-                    let shared = &mut *lock(&shared);
-                    shared.look(tell).map_or_else(
-                        |error| refusal(&error),
-                        |()| Message::Events(shared.since(&mut told)).to_bytes(),
-                    )
-                }
-                _ => refusal(&"that is no request"),
-            };
-            client.send(&answer)?;
-        }
-    };
+    let shared = Shared::new(ncap);
     std::thread::scope(|scope| {
         scope.spawn(|| {
             while stop.sleep(Stop::GLANCE) {
@@ -118,8 +84,54 @@ pub(crate) fn serve(
                 let _ = lock(&shared).look(tell);
             }
         });
-        listener::run(socket, SEATS, stop, serve).inspect_err(|_| stop.request())
+        listener::run(socket, SEATS, stop, |client| converse(client, &shared, token, tell))
+            .inspect_err(|_| stop.request())
     })
+}
+
+/// Answers one client until it leaves.
+pub(crate) fn converse(
+    client: &mut dyn Channel,
+    shared: &Mutex<Shared>,
+    token: Option<&Token>,
+    tell: &dyn Fn(&Event),
+) -> io::Result<()> {
+    let refusal =
+        |cause: &dyn std::fmt::Display| Message::Refusal(cause.to_string().as_bytes()).to_bytes();
+    let (mut pending, mut told, mut is_admitted) =
+        (Vec::new(), lock(shared).count, token.is_none());
+    loop {
+        let bytes = receive(
+            client,
+            &mut pending,
+            if is_admitted { IDLE } else { Token::PATIENCE },
+            MAX_REQUEST,
+        )?;
+        let answer = match Message::parse(&bytes) {
+            Ok(Message::Token(offered)) if token.is_none_or(|token| token.is(offered)) => {
+                is_admitted = true;
+                Message::Events(Vec::new()).to_bytes()
+            }
+            _ if !is_admitted => {
+                return client.send(&refusal(&"this server needs its token first"));
+            }
+            Ok(Message::Request(frame)) => {
+                match lock(shared).ncap.request(frame.function, frame.channel, frame.data) {
+                    Ok(data) => Message::Reply(Frame { data: &data, ..frame }).to_bytes(),
+                    Err(error) => refusal(&error),
+                }
+            }
+            Ok(Message::Poll) => {
+                let shared = &mut *lock(shared);
+                shared.look(tell).map_or_else(
+                    |error| refusal(&error),
+                    |()| Message::Events(shared.since(&mut told)).to_bytes(),
+                )
+            }
+            _ => refusal(&"that is no request"),
+        };
+        client.send(&answer)?;
+    }
 }
 
 #[derive(Debug)]

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::{DataPins, Levels, Port};
 use crate::capture::logic::Recording;
-use crate::rig::lock;
+use crate::threads::lock;
 
 pub(crate) struct Recorded {
     port: Box<dyn Port>,

@@ -9,9 +9,9 @@ use super::commands::{self, Commands};
 use crate::capture::logic::wiring::robot::{
     COMMAND, FAILED, PC_SYNC, ROBOT_DATA, ROBOT_SYNC, TURN,
 };
-use crate::rig::lock;
 use crate::rig::parallel::model::FarEnd;
 use crate::rig::parallel::{DataPins, Levels};
+use crate::threads::lock;
 
 // The board's own figures, each at its upper end.
 const SCAN: Duration = Duration::from_millis(5);

@@ -9,7 +9,7 @@ use super::{Commands, Outcome, Robot};
 use crate::rig::channel::Channel;
 use crate::rig::listener::{self, Seats, Token};
 use crate::rig::parallel::Error;
-use crate::rig::{Stop, lock};
+use crate::threads::{Stop, lock};
 
 pub(crate) const PORT: u16 = 2004;
 /// In bytes.
@@ -45,24 +45,35 @@ pub(crate) fn serve(
             return client.send(b"refused: another client has the robot\n");
         };
         client.send(b"ready\n")?;
-        while !stop.is_requested() {
-            let line = next_line(client, &mut pending, IDLE)?;
-            let answer = match commands
-                .line(&line)
-                .and_then(|order| order.map(|order| lock(&robot).run(&order)).transpose())
-            {
-                Ok(None) => continue,
-                Ok(Some(Outcome::Done(values))) => {
-                    values.iter().fold("0 done".into(), |text, value| format!("{text} {value}"))
-                }
-                Ok(Some(Outcome::TaskFailed)) => "2 task failed".into(),
-                Err(Error::Invalid(cause)) => format!("refused: {cause}"),
-                Err(error) => format!("1 {error}"),
-            };
-            client.send(format!("{answer}\n").as_bytes())?;
-        }
-        Ok(())
+        obey(client, &mut pending, &mut lock(&robot), commands, stop)
     })
+}
+
+/// Runs a client's lines until it leaves.
+pub(crate) fn obey(
+    client: &mut dyn Channel,
+    pending: &mut Vec<u8>,
+    robot: &mut Robot,
+    commands: &Commands,
+    stop: &Stop,
+) -> io::Result<()> {
+    while !stop.is_requested() {
+        let line = next_line(client, pending, IDLE)?;
+        let answer = match commands
+            .line(&line)
+            .and_then(|order| order.map(|order| robot.run(&order)).transpose())
+        {
+            Ok(None) => continue,
+            Ok(Some(Outcome::Done(values))) => {
+                values.iter().fold("0 done".into(), |text, value| format!("{text} {value}"))
+            }
+            Ok(Some(Outcome::TaskFailed)) => "2 task failed".into(),
+            Err(Error::Invalid(cause)) => format!("refused: {cause}"),
+            Err(error) => format!("1 {error}"),
+        };
+        client.send(format!("{answer}\n").as_bytes())?;
+    }
+    Ok(())
 }
 
 /// A line that the end of the connection cuts short is never given: half a number is a number too.

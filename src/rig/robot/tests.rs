@@ -6,9 +6,9 @@ use proptest::prelude::*;
 use super::hpgl::{self, Stroke};
 use super::model::Controller;
 use super::{Commands, Outcome, Robot, jobs};
-use crate::rig::lock;
 use crate::rig::parallel::model::{Clock, Modelled, Nothing};
 use crate::rig::parallel::stalling::{Stalling, stalls};
+use crate::threads::lock;
 
 proptest! {
     #![proptest_config(crate::seeded(96))]

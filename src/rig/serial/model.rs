@@ -12,7 +12,7 @@ use rand_chacha::rand_core::{Rng, SeedableRng};
 use crate::capture::Character;
 use crate::capture::logic::uart::{Receiver, transmit};
 use crate::ports::serial::Line;
-use crate::rig::lock;
+use crate::threads::lock;
 use crate::units::show;
 use crate::units::uart::{LineErrors, Uart};
 

@@ -4,8 +4,8 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use crate::ports::serial::Line;
-use crate::rig::Stop;
 use crate::rig::modbus::{Framing, Inbox};
+use crate::threads::Stop;
 use crate::units::uart::{Shape, USUAL_BAUD_RATES, Uart};
 
 /// The longest stay at one setting once bytes arrive.

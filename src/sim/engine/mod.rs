@@ -16,7 +16,8 @@ mod tap;
 use self::agenda::{Agenda, Event};
 use self::frame::Frames;
 use super::outcome::{Happening, PortResult};
-use super::scenario::{Network, Scenario, Start};
+use super::redundancy::PortState;
+use super::scenario::{LinkId, Network, PortId, Scenario, Start};
 use super::time::Time;
 use super::topology::Forest;
 
@@ -72,9 +73,48 @@ pub(crate) struct Simulation<'a> {
     final_ports: Option<Vec<PortResult>>,
 }
 
+/// The paths of the network without any traffic, and without the link `broken`.
+pub(super) fn settled_paths(
+    scenario: &Scenario,
+    broken: Option<LinkId>,
+) -> Result<Forest, SimError> {
+    let mut simulation = Simulation::switched_on(scenario, broken);
+    // A manager is at rest until it has missed its tests.
+    if let Some(ring) = broken.and_then(|link| scenario.network[link].ring) {
+        let timers = scenario.network.rings[ring].timers;
+        let until = timers.test * (u64::from(timers.missed) + 2);
+        while simulation.run(until)? {}
+        simulation.now = until;
+    }
+    simulation.settle()
+}
+
+/// The ports that the healthy network keeps from forwarding.
+pub(crate) fn blocked_ports(scenario: &Scenario) -> Vec<PortId> {
+    let mut simulation = Simulation::switched_on(scenario, None);
+    let is_settled = simulation.settle().is_ok();
+    scenario
+        .network
+        .port_ids()
+        .filter(|port| is_settled && simulation.ports[port.index()].state != PortState::Forwarding)
+        .collect()
+}
+
 impl<'a> Simulation<'a> {
     /// Switches the network on and, unless the start is cold, lets it settle.
     pub fn new(scenario: &'a Scenario) -> Result<Self, SimError> {
+        let mut simulation = Self::switched_on(scenario, None);
+        if scenario.start == Start::Converged {
+            let paths = simulation.settle()?;
+            simulation.tables.learn_all(simulation.network, &paths, simulation.now);
+            simulation.healthy = Some(paths);
+        }
+        simulation.begin();
+        Ok(simulation)
+    }
+
+    /// With every link but `broken`.
+    fn switched_on(scenario: &'a Scenario, broken: Option<LinkId>) -> Self {
         let network = &scenario.network;
         let mut simulation = Self {
             scenario,
@@ -99,15 +139,15 @@ impl<'a> Simulation<'a> {
         };
         simulation.install_hubs();
         simulation.install_agents();
-        network.port_ids().for_each(|port| simulation.set_carrier(port, true));
-        if scenario.start == Start::Converged {
-            simulation.warm_up()?;
-        }
-        simulation.begin();
-        Ok(simulation)
+        network
+            .port_ids()
+            .filter(|port| Some(port.link()) != broken)
+            .for_each(|port| simulation.set_carrier(port, true));
+        simulation
     }
 
-    fn warm_up(&mut self) -> Result<(), SimError> {
+    /// Lets the protocols come to rest, and gives the paths that they have chosen.
+    fn settle(&mut self) -> Result<Forest, SimError> {
         // A spanning tree is trusted once it has been at rest for two hellos, a ring for a moment.
         let hellos = self
             .network
@@ -116,7 +156,7 @@ impl<'a> Simulation<'a> {
             .map(|tree| tree.hello_s);
         let (step, needed) =
             hellos.max().map_or((Time::millis(100), 2), |hello| (Time::SECOND, 2 * hello));
-        let (mut calm, mut until) = (0, Time::ZERO);
+        let (mut calm, mut until) = (0, self.now);
         while calm < needed && !self.agents.is_empty() {
             until += step;
             while self.run(until)? {}
@@ -131,9 +171,7 @@ impl<'a> Simulation<'a> {
         if paths.loop_link.is_some() {
             return Err(SimError::Loop(paths.describe_loop(self.network)));
         }
-        self.tables.learn_all(self.network, &paths, self.now);
-        self.healthy = Some(paths);
-        Ok(())
+        Ok(paths)
     }
 
     fn begin(&mut self) {

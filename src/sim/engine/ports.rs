@@ -6,10 +6,7 @@ use super::frame::{Cargo, ControlProtocol, Fate, FrameId};
 use crate::sim::queues::Queues;
 use crate::sim::redundancy::PortState;
 use crate::sim::scenario::{Forwarding, Network, NodeId, NodeKind, PortId, Queueing};
-use crate::sim::time::{PREAMBLE, Speed, Time};
-
-/// What a cut-through switch must have before it can look a frame up.
-pub(super) const HEAD: u32 = PREAMBLE + 6;
+use crate::sim::time::{HEAD, Speed, Time};
 
 /// The few facts that each frame needs are copied here from the scenario.
 #[derive(Debug)]

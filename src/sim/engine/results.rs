@@ -30,13 +30,22 @@ impl Simulation<'_> {
                 cut_off_hosts: cut_off.saturating_sub(apart),
             });
         let faults: Vec<_> = faults.collect();
-        let expectations: Vec<_> =
-            scenario.expectations.iter().map(|it| expect::check(it, &flows, &faults)).collect();
+        let expectations: Vec<_> = scenario
+            .expectations
+            .iter()
+            .filter_map(|it| expect::check(it, &flows, &faults))
+            .collect();
         let mut warnings = scenario.warnings.clone();
         warnings.extend(
             (self.timeline.len() == MAX_TIMELINE)
                 .then(|| "The timeline ends after 10,000 lines.".into()),
         );
+        if expectations.len() < scenario.expectations.len() {
+            warnings.push("Some expectations are left to `ringtap bound`.".into());
+        }
+        if faults.is_empty() && expectations.iter().any(|it| it.check == "max_recovery") {
+            warnings.push("`max_recovery` checks nothing, since there is no fault.".into());
+        }
         Outcome {
             format: FORMAT,
             name: scenario.name.clone(),

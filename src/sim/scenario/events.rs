@@ -1,8 +1,10 @@
-//! `[[fault]]` and `[[expect]]`.
+//! `[[fault]]`, `[[loop]]` and `[[expect]]`.
 
 use super::names::Names;
-use super::values::time;
-use super::{Expectation, Fault, FaultKind, Flow, FlowId, Limit, Network, Target, Traffic};
+use super::values::{name, time};
+use super::{
+    ControlLoop, Expectation, Fault, FaultKind, Flow, FlowId, Limit, Network, Target, Traffic,
+};
 use crate::sim::time::Time;
 use crate::toml_file::values::{choice, integer, label, text};
 use crate::toml_file::{Kind, Problem, Scope, Value};
@@ -77,10 +79,32 @@ fn link_target(value: &Value, network: &Network, names: &Names) -> Result<Target
     })
 }
 
-pub(super) fn expectations(top: &Scope<'_>, flows: &[Flow]) -> Result<Vec<Expectation>, Problem> {
+pub(super) fn loops(top: &Scope<'_>, flows: &[Flow]) -> Result<Vec<ControlLoop>, Problem> {
+    let read = |scope: &Scope<'_>| {
+        let leg = |key: &str| {
+            of_flows(scope.required(key)?, Limit::Latency(Time::NEVER), flows).map(|it| it.flows)
+        };
+        Ok(ControlLoop {
+            name: name(scope.required("name")?)?,
+            inputs: leg("input")?,
+            outputs: leg("output")?,
+            scan: scope.setting("scan", time)?,
+            input_delay: scope.setting("input_delay", time)?,
+            output_delay: scope.setting("output_delay", time)?,
+            stack_time: scope.setting("stack_time", time)?,
+        })
+    };
+    at_most(top, "loop", MAX_EXPECTATIONS)?.iter().map(read).collect()
+}
+
+pub(super) fn expectations(
+    top: &Scope<'_>,
+    flows: &[Flow],
+    loops: &[ControlLoop],
+) -> Result<Vec<Expectation>, Problem> {
     let mut expectations = Vec::new();
     for scope in at_most(top, "expect", MAX_EXPECTATIONS)? {
-        let limits = scope.table.entries().iter().filter(|entry| entry.key != "flow");
+        let limits = scope.table.entries().iter().filter(|entry| entry.key.starts_with("max_"));
         if limits.clone().count() == 0 {
             return Err(scope
                 .table
@@ -93,11 +117,22 @@ pub(super) fn expectations(top: &Scope<'_>, flows: &[Flow]) -> Result<Vec<Expect
                 "max_jitter" => Limit::Jitter(time(&entry.value)?),
                 "max_gap" => Limit::Gap(time(&entry.value)?),
                 "max_loss" => loss(&entry.value)?,
+                "max_latency_after_failure" => Limit::LatencyAfterFailure(time(&entry.value)?),
+                "max_loop_time" => Limit::LoopTime(time(&entry.value)?),
                 _ => Limit::Recovery(time(&entry.value)?),
             };
             expectations.push(match limit {
                 Limit::Recovery(_) => {
                     Expectation { pattern: String::new(), flows: Vec::new(), limit }
+                }
+                Limit::LoopTime(_) => {
+                    let pattern = scope.optional("loop", label)?.unwrap_or("*".into());
+                    if !loops.iter().any(|it| fits(&pattern, &it.name)) {
+                        return Err(entry
+                            .value
+                            .problem(format!("no `[[loop]]` matches `{pattern}`")));
+                    }
+                    Expectation { pattern, flows: Vec::new(), limit }
                 }
                 _ => of_flows(scope.required("flow")?, limit, flows)?,
             });

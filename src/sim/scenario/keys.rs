@@ -192,6 +192,17 @@ const FAULT: &[Key] = &[
     Key::new("switch", Text, "The switch that fails or comes back."),
 ];
 
+const LOOP: &[Key] = &[
+    NAME,
+    Key::new("input", Text, "The flow that brings the input to the PLC; of a group, the slowest.")
+        .required(),
+    Key::new("output", Text, "The flow that takes the output from the PLC.").required(),
+    Key::new("scan", Text, "The PLC's cycle time.").required(),
+    Key::new("input_delay", Text, "The input's filter and conversion.").or("0s"),
+    Key::new("output_delay", Text, "The time for the output to switch.").or("0s"),
+    Key::new("stack_time", Text, "Each of the four passes through a protocol stack.").or("0s"),
+];
+
 const EXPECT: &[Key] = &[
     Key::new("flow", Text, "A flow's name, or a pattern with * and ?."),
     Key::new("max_latency", Text, "The longest latency of any frame."),
@@ -200,6 +211,17 @@ const EXPECT: &[Key] = &[
     Key::new("max_loss", Either, "Frames or transactions: a count, or a share such as \"0.1%\"."),
     Key::new("max_gap", Text, "The longest time without a delivery."),
     Key::new("max_recovery", Text, "The longest recovery from any fault."),
+    Key::new(
+        "max_latency_after_failure",
+        Text,
+        "The highest bound after any single link failure. `ringtap bound` checks it.",
+    ),
+    Key::new("loop", Text, "A loop's name, or a pattern with * and ?."),
+    Key::new(
+        "max_loop_time",
+        Text,
+        "The longest time from input to output. `ringtap bound` checks it.",
+    ),
 ];
 
 const ENDS: &[Key] = &[Key::new("between", List, "The two nodes that it joins.").required()];
@@ -237,5 +259,6 @@ pub(super) const TOP: Keys = &[&[
     Key::new("host", Tables(&[HOST, LINK, QUEUES]), "An end device, or a group of them."),
     Key::new("flow", Tables(&[FLOW, DATAGRAM, RAW, EGD, MODBUS]), "Traffic."),
     Key::new("fault", Tables(&[FAULT]), "A failure or repair."),
+    Key::new("loop", Tables(&[LOOP]), "A control loop, whose response time `ringtap bound` gives."),
     Key::new("expect", Tables(&[EXPECT]), "Limits that decide the exit code."),
 ]];

@@ -49,12 +49,9 @@ impl Scenario {
         let (network, names) = network::build(&top)?;
         let flows = flows::build(&top, &network, &names)?;
         let faults = events::faults(&top, &network, &names, duration)?;
-        let expectations = events::expectations(&top, &flows)?;
-        let mut warnings = validate::reach_of_roots(&network, &names)?;
-        if faults.is_empty() && expectations.iter().any(|it| matches!(it.limit, Limit::Recovery(_)))
-        {
-            warnings.push("`max_recovery` checks nothing, since there is no fault.".into());
-        }
+        let loops = events::loops(&top, &flows)?;
+        let expectations = events::expectations(&top, &flows, &loops)?;
+        let warnings = validate::reach_of_roots(&network, &names)?;
         let stem = file.rsplit('/').next().unwrap_or(file).trim_end_matches(".toml");
         let starts = [("converged", Start::Converged), ("cold", Start::Cold)];
         Ok(Self {
@@ -65,6 +62,7 @@ impl Scenario {
             network,
             flows,
             faults,
+            loops,
             expectations,
             warnings,
             assumed: assumed.take().into_iter().collect(),

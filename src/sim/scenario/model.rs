@@ -20,6 +20,7 @@ pub struct Scenario {
     pub(crate) flows: Vec<Flow>,
     /// In order of time.
     pub(crate) faults: Vec<Fault>,
+    pub(crate) loops: Vec<ControlLoop>,
     pub(crate) expectations: Vec<Expectation>,
     /// Each default that was used, as `key = value`.
     pub(crate) assumed: Vec<String>,
@@ -343,6 +344,21 @@ pub(crate) enum Limit {
     Lost(u64),
     LostPercent(f64),
     Recovery(Time),
+    /// These two only `bound` can check.
+    LatencyAfterFailure(Time),
+    LoopTime(Time),
+}
+
+/// From an input, by way of a PLC, to an output.
+#[derive(Clone, Debug)]
+pub(crate) struct ControlLoop {
+    pub name: String,
+    pub inputs: Vec<FlowId>,
+    pub outputs: Vec<FlowId>,
+    pub scan: Time,
+    pub input_delay: Time,
+    pub output_delay: Time,
+    pub stack_time: Time,
 }
 
 impl Network {

@@ -102,6 +102,13 @@ pub(in crate::sim) struct Session {
     reply_due: Time,
 }
 
+impl Poll {
+    /// Two thirds of the retransmission timeout: 200 ms of the usual 300.
+    pub(in crate::sim) fn ack_delay(&self) -> Time {
+        self.retransmit * 2 / 3
+    }
+}
+
 impl Session {
     pub fn new(poll: Poll, connected: bool) -> Self {
         let (client, server) = (End::new(0), End::new(if connected { 0 } else { u16::MAX }));
@@ -110,11 +117,6 @@ impl Session {
 
     pub fn is_busy(&self) -> bool {
         self.transaction.is_some()
-    }
-
-    /// Two thirds of the retransmission timeout: 200 ms of the usual 300.
-    fn ack_delay(&self) -> Time {
-        self.poll.retransmit * 2 / 3
     }
 
     fn poll(&mut self, now: Time, stats: &mut Stats, out: &mut Vec<Segment>) {
@@ -172,7 +174,7 @@ impl Session {
             Kind::Request if segment.requests == self.server.requests => {
                 self.server.requests = self.server.requests.wrapping_add(1);
                 (self.reply_due, self.server.ack_due) =
-                    (now + self.poll.server_time, now + self.ack_delay());
+                    (now + self.poll.server_time, now + self.poll.ack_delay());
                 return true;
             }
             Kind::Request => out.push(self.server.segment(Kind::ServerAck)),
@@ -198,7 +200,7 @@ impl Session {
             }
             (Kind::Reply, Some((number, began))) if segment.replies == self.client.replies => {
                 self.client.replies = self.client.replies.wrapping_add(1);
-                (self.transaction, self.client.ack_due) = (None, now + self.ack_delay());
+                (self.transaction, self.client.ack_due) = (None, now + self.poll.ack_delay());
                 stats.arrive(0, number, now);
                 stats.time_response(now - began);
             }

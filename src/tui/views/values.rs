@@ -80,10 +80,7 @@ fn named(app: &App, &(origin, address, _): &Entry) -> String {
 }
 
 fn address(&(origin, address, _): &Entry) -> String {
-    match origin {
-        Origin::Modbus(.., table) => format!("{table} {address}"),
-        Origin::Egd(..) => format!("byte {}", u32::from(address) * 2),
-    }
+    origin.place(address)
 }
 
 /// The word alone, and with the next one in each order of their bytes on the wire.

@@ -2,11 +2,11 @@
 
 use anyhow::{Result, bail, ensure};
 
-use crate::units::show;
+use super::show;
 
 /// Reads `01 03`, `0103`, `01:03`, `0x01, 0x03`, `\x01\x03`, `[01][03]`, `01h`, `16#01`, and dumps
 /// whose lines begin with an offset.
-pub(super) fn bytes(text: &str) -> Result<Vec<u8>> {
+pub(crate) fn bytes(text: &str) -> Result<Vec<u8>> {
     let lines: Vec<&str> = text.lines().filter(|line| !line.trim().is_empty()).collect();
     let mut bytes = Vec::new();
     for line in &lines {

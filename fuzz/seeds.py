@@ -1,0 +1,90 @@
+"""Fills fuzz/corpus from the project's own samples, and from what its models record."""
+
+import gzip
+import pathlib
+import struct
+import subprocess
+import sys
+import tempfile
+
+MARK = b"\xf5\xf6"
+LINKS = {1: 0, 147: 1, 162: 2}
+
+
+def seed(target, *pieces):
+    folder = pathlib.Path("fuzz/corpus", target)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"seed{len(list(folder.iterdir()))}").write_bytes(MARK.join(pieces)[:4096])
+
+
+def read(pattern):
+    return [path.read_bytes() for path in sorted(pathlib.Path().glob(pattern))]
+
+
+def written(command, suffix):
+    with tempfile.TemporaryDirectory() as folder:
+        path = pathlib.Path(folder, "out" + suffix)
+        subprocess.run([sys.argv[1], *command.split(), path], capture_output=True)
+        return path.read_bytes()
+
+
+def frames(pcapng):
+    at, links = 0, []
+    order = "<" if pcapng[8] == 0x4D else ">"
+    while at < len(pcapng):
+        kind, length, interface, _, _, kept = struct.unpack_from(order + "6I", pcapng + bytes(24), at)
+        if kind == 1:
+            links.append(struct.unpack_from(order + "H", pcapng, at + 8)[0])
+        if kind == 6:
+            yield LINKS[links[interface]], pcapng[at + 28 : at + 28 + kept]
+        at += length
+
+
+benches = ["ncap sheets model --record", "robot send model check 4 --record", "weld run model model --model-programs 1 --record"]
+captures = read("captures/*.pcapng") + [written(bench, ".pcapng") for bench in benches]
+captures.append(written("sim scenarios/control-loop.toml --tap sw4:sw5 --set flow.video.burst=1 --pcap", ".pcapng"))
+for capture in captures:
+    seed("capture", capture[:1500])
+    seed("capture", gzip.compress(capture[:1500]))
+    found = list(frames(capture))
+    for start in range(0, len(found), max(12, len(found) // 40)):
+        seed("frames", *(bytes([link, 12]) + frame for link, frame in found[start : start + 12]))
+    for _, frame in {(len(frame), frame[12:14]): (link, frame) for link, frame in found}.values():
+        for kind, offset in [(0, 0), (3, 54), (1, 61), (2, 61), (4, 0), (6, 42), (8, 17), (9, 14), (10, 14), (16, 8), (18, 8), (19, 8)]:
+            seed("dissectors", bytes([kind]) + frame[offset:])
+seed("capture", struct.pack("<IHH8I", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 147, 1, 1, 8, 8) + bytes.fromhex("010300000001840a"))
+seed("capture", bytes.fromhex("28b52ffd0000010800") + captures[0][:256])
+
+exchanges = [("000100000006010300000001", "0001000000050103020007"), ("010300000001840a", "0103020007f986")]
+exchanges.append((b":010300000001FB\r\n".hex(), b":0103020007F3\r\n".hex()))
+for link in range(4):
+    for pair in exchanges:
+        seed("reassembly", *[bytes([link << 1 | side, 10, 0, 0]) + bytes.fromhex(data) for side, data in enumerate(pair)] * 3)
+for kind, (request, _) in enumerate(exchanges):
+    seed("servers", bytes([kind]) + bytes.fromhex(request), bytes.fromhex(request))
+seed("servers", b"\x0fmove 1 2 3\n", b"check 4\nset-do 1\n")
+for kind in range(8):
+    seed("servers", b"\x0e\x14\x51" + bytes([kind, 0, 2, 128, 1]))
+
+bits = [1] * 40 + [bit for byte in bytes.fromhex(exchanges[1][0]) for bit in [0, *(byte >> n & 1 for n in range(8)), 1]] + [1] * 40
+metadata = b"[device 1]\ncapturefile=logic-1\nsamplerate=38400 Hz\nunitsize=1\nprobe1=rx\nprobe2=tx\n"
+seed("sigrok", metadata, bytes(bit for bit in bits * 2 for _ in range(4)))
+changes = "".join(f"#{n * 104} {bit}!\n" for n, bit in enumerate(bits * 2))
+seed("vcd", b"timescale 1us $end $var wire 1 ! rx $end $enddefinitions $end\n" + changes.encode())
+for command in [*benches, "ncap read model --record-tii"]:
+    seed("vcd", written(command, ".vcd")[1:])
+
+for text in read("scenarios/**/*.toml"):
+    seed("scenario", b"".join(line for line in text.splitlines(True) if line[:1] != b"#"), b"duration=20ms", b"fault=[]")
+    seed("scenario", text)
+for text in read("stims/*.toml"):
+    seed("stim", text)
+for text in read("src/rig/modbus/*.csv"):
+    seed("map", text, b"12.5")
+seed("map", b"Tag Name;Address;Data Type;order;scale;bit;value\na;40001;Float;CDAB;0,1;;1\nb;400003.2;bool;;;;\nc;30001;string[6];;;;x", b"-1")
+seed("map", b"name,producer_id,exchange_id,address,type\na,192.0.2.30,1,4,lreal\n", b"on")
+for table in read("src/rig/robot/*.toml"):
+    seed("robot", b"\x1b.(;IN;SP1;PU10,10;PD20,20,30,-5;PR5 5;PA;SC;PU;", table)
+    seed("robot", b"move 1 2 3 # go\npick 1 2 3\ncheck 4\n", table)
+for text in ["host == 192.0.2.0/24 and (exception or rt > 50ms)", "not unit 7 || address 100..199", "time > 10:42:07.3 && time < 6.9s", "0000  01 03  ..\n0002  0x9c", "function in 3,4 kind request src 02:00:00:00:00:01"]:
+    seed("filter", text.encode())

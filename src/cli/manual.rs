@@ -1,0 +1,80 @@
+//! `ringtap man` and `ringtap completions`, both made from the definitions of the commands.
+
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::CommandFactory;
+
+use super::{Cli, Verdict, output};
+
+/// Write a man page for each command
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:
+  ringtap man ~/.local/share/man/man1")]
+pub(super) struct Man {
+    /// A folder, which is made if need be
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+}
+
+/// Print a shell's completion script
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:
+  ringtap completions bash > ~/.local/share/bash-completion/completions/ringtap")]
+pub(super) struct Completions {
+    shell: clap_complete::Shell,
+}
+
+impl Man {
+    pub fn run(self) -> Result<Verdict> {
+        fs::create_dir_all(&self.folder)
+            .and_then(|()| clap_mangen::generate_to(Cli::command(), &self.folder))
+            .with_context(|| format!("cannot write into {}", self.folder.display()))?;
+        Ok(Verdict::Passed)
+    }
+}
+
+impl Completions {
+    pub fn run(self) -> Result<Verdict> {
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "ringtap", &mut script);
+        output::print(&String::from_utf8_lossy(&script)).map(|()| Verdict::Passed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Up to a pipe, redirection or `&`.
+    fn words(example: &str) -> Vec<&str> {
+        let words = example.split('\'').zip([false, true].into_iter().cycle());
+        let words =
+            words.flat_map(
+                |(part, is_quoted)| {
+                    if is_quoted { vec![part] } else { part.split_whitespace().collect() }
+                },
+            );
+        words
+            .take_while(|word| !word.starts_with(['|', '>', '&', '#', ':']) || word.len() > 3)
+            .collect()
+    }
+
+    #[test]
+    fn every_command_has_an_example_that_it_accepts() {
+        let mut commands = vec![Cli::command()];
+        while let Some(command) = commands.pop() {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            let lines = help.lines().filter(|line| line.starts_with("  ") && !line.contains("{}"));
+            let examples: Vec<_> =
+                lines.filter_map(|line| Some(&line[line.find("ringtap ")?..])).collect();
+            assert!(!examples.is_empty(), "{} has no example", command.get_name());
+            for example in examples {
+                let parsed = Cli::command().try_get_matches_from(words(example));
+                assert!(parsed.is_ok(), "{example}: {}", parsed.unwrap_err());
+            }
+            commands.extend(command.get_subcommands().cloned());
+        }
+    }
+}

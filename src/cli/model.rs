@@ -1,0 +1,34 @@
+//! `ringtap model`.
+
+use anyhow::{Context, Result};
+
+use super::input::{self, Captures};
+use super::{Verdict, output};
+use crate::report::model;
+
+/// Write a scenario with the hosts, polls, exchanges and ring that a capture shows
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:
+  ringtap model line3.pcapng > line3.toml
+  ringtap sim line3.toml --compare line3.pcapng")]
+pub(super) struct Args {
+    #[command(flatten)]
+    captures: Captures,
+}
+
+impl Args {
+    pub fn run(self) -> Result<Verdict> {
+        let capture = self.captures.open()?;
+        let title = capture.title();
+        let report = input::report(capture, self.captures.options.settings()?, &mut |_| {});
+        report
+            .findings
+            .iter()
+            .filter(|it| it.code == "capture-truncated")
+            .for_each(|it| output::warn(&it.message));
+        let text = model::scenario(&report, &title).with_context(|| {
+            format!("{title} has no repeated Modbus poll or EGD exchange on a network to model")
+        })?;
+        output::print(&text).map(|()| Verdict::Passed)
+    }
+}

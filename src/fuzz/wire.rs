@@ -1,0 +1,168 @@
+//! Bytes from a network, a capture file or a logic analyser.
+
+use std::fmt::Debug;
+use std::io::{Cursor, Write};
+use std::net::Ipv4Addr;
+use std::ops::ControlFlow;
+
+use ringtap_dissectors::packet::{Ip, Packet, Payload, Tcp, Transport};
+use ringtap_dissectors::{Mac, Wire, egd, ieee1451, link, lldp, modbus, mrp, robot, stp};
+
+use super::{LAYOUT, accepted, assert_inert, pieces};
+use crate::Timestamp;
+use crate::analysis::{Analyzer, Message, Settings};
+use crate::capture::{Capture, Frame, LinkType};
+use crate::report::message::{Record, Tree, write_fields, write_line};
+use crate::report::{self, csv, html};
+use crate::sim::Scenario;
+
+/// A compressed file can hold millions.
+const MAX_FRAMES: usize = 500;
+
+/// The first byte picks the message.
+pub fn dissectors(bytes: &[u8]) {
+    fn check<'a, T: Wire<'a> + PartialEq + Debug>(bytes: &'a [u8]) {
+        let dissection = T::dissect(bytes);
+        assert_eq!(dissection.message, T::parse(bytes));
+        assert!(dissection.fields.iter().all(|field| bytes.get(field.range.clone()).is_some()));
+        drop(dissection.message.map(|message| message.to_bytes()));
+    }
+    fn check_floats<'a, T: Wire<'a>>(bytes: &'a [u8]) {
+        assert_eq!(
+            T::dissect(bytes).message.map(|it| it.to_bytes()),
+            T::parse(bytes).map(|it| it.to_bytes())
+        );
+    }
+    let [kind, bytes @ ..] = bytes else { return };
+    match kind % 21 {
+        0 => check::<Packet<'_>>(bytes),
+        1 => check::<modbus::Request<'_>>(bytes),
+        2 => check::<modbus::Response<'_>>(bytes),
+        3 => check::<modbus::tcp::Adu<'_>>(bytes),
+        4 => check::<modbus::rtu::Adu<'_>>(bytes),
+        5 => check::<modbus::ascii::Adu>(bytes),
+        6 => check::<egd::Sample<'_>>(bytes),
+        7 => check::<egd::Command<'_>>(bytes),
+        8 => check::<stp::Bpdu<'_>>(bytes),
+        9 => check::<mrp::Pdu<'_>>(bytes),
+        10 => check::<lldp::Advert<'_>>(bytes),
+        11 => check::<link::Llc<'_>>(bytes),
+        12 => check::<link::Cooked>(bytes),
+        13 => check::<link::CookedV2>(bytes),
+        14 => check::<link::Rtac<'_>>(bytes),
+        15 => check::<ieee1451::Frame<'_>>(bytes),
+        16 => check::<ieee1451::Sheet<'_>>(bytes),
+        17 => check::<ieee1451::tcp::Message<'_>>(bytes),
+        18 => check_floats::<ieee1451::MetaTeds>(bytes),
+        19 => check_floats::<ieee1451::ChannelTeds>(bytes),
+        _ => check_floats::<robot::Command<'_>>(bytes),
+    }
+}
+
+/// Analyses what `feed` gives, and shows every message and the report in every form.
+pub(super) fn analyse(settings: Settings, feed: impl FnOnce(&mut dyn FnMut(&Frame<'_>))) {
+    let (mut analyzer, map, zone) =
+        (Analyzer::new(settings.clone()), &settings.map, &settings.zone);
+    let mut show = |message: &Message<'_>| {
+        let mut out = Vec::new();
+        write_line(&mut out, message, zone, map).unwrap();
+        write_fields(&mut out, &Tree::of(message), 0).unwrap();
+        assert_inert(&String::from_utf8(out).unwrap());
+        serde_json::to_vec(&Record { message, map, detail: false }).unwrap();
+    };
+    feed(&mut |frame| analyzer.push_to(frame, &mut show));
+    analyzer.flush_to(&mut show);
+    let report = analyzer.report();
+    assert_inert(&report::analysis::text(&report, "", zone, LAYOUT));
+    assert!(!html::analysis(&report, "", &settings, Vec::new()).contains("<script"));
+    csv::tables(&report).unwrap();
+    report::model::scenario(&report, "fuzz")
+        .inspect(|text| drop(Scenario::parse("model", text, &[]).unwrap()));
+}
+
+/// From a microsecond to centuries, forward or back.
+fn step(time: &mut i64, byte: u8) -> Timestamp {
+    let span = 1000 << (byte & 63).min(52);
+    *time = if byte >= 0xc0 { time.saturating_sub(span) } else { time.saturating_add(span) };
+    Timestamp::from_nanos(*time)
+}
+
+/// Each piece is a link type, a step in time, and a frame.
+pub fn frames(bytes: &[u8]) {
+    const LINKS: [u16; 8] = [1, 147, 162, 250, 113, 276, 101, 0];
+    let mut time = 0;
+    analyse(Settings::default(), |push| {
+        for piece in pieces(bytes) {
+            let [kind, after, bytes @ ..] = piece else { continue };
+            let frame =
+                Frame::new(step(&mut time, *after), LinkType(LINKS[usize::from(kind & 7)]), bytes);
+            push(&Frame { wire_len: frame.wire_len + u32::from(kind & 0x80), ..frame });
+        }
+    });
+}
+
+/// Each piece is a segment: its direction, port and flags, a step in time, how far its sequence
+/// and acknowledgement numbers are off, and its data.
+pub fn reassembly(bytes: &[u8]) {
+    let (mut time, mut next) = (0, [[u32::MAX - 20; 2]; 4]);
+    analyse(Settings::default(), |push| {
+        for (piece, id) in pieces(bytes).zip(0..) {
+            let &[flags, after, ahead, acked, ref data @ ..] = piece else { continue };
+            let (side, link, has) =
+                (usize::from(flags & 1), usize::from(flags >> 1 & 3), |bit: u8| {
+                    flags >> bit & 1 == 1
+                });
+            let (ports, next) = ([40_000, [502, 502, 4001, 8780][link]], &mut next[link]);
+            let off = |by: u8| i32::from(by.cast_signed()) << if has(7) { 24 } else { 0 };
+            let tcp = Tcp {
+                source_port: ports[side],
+                destination_port: ports[1 - side],
+                sequence: next[side].wrapping_add_signed(off(ahead)),
+                acknowledged: (!has(3)).then(|| next[1 - side].wrapping_add_signed(off(acked))),
+                window: 1000,
+                syn: has(4),
+                fin: has(5),
+                rst: has(6),
+            };
+            next[side] = next[side].wrapping_add(data.len() as u32);
+            let [from, to] = [side, 1 - side]
+                .map(|end| Ipv4Addr::new(192, 0, 2, [1, 2 + link as u8][end]).into());
+            let ip = Ip { id, ..Ip::new(from, to, Transport::Tcp(tcp), data) };
+            let frame = Packet::new(Mac::default(), Mac::default(), Payload::Ip(ip)).to_bytes();
+            push(&Frame::new(step(&mut time, after), LinkType::ETHERNET, &frame));
+        }
+    });
+}
+
+pub(super) fn file(settings: Settings, bytes: Vec<u8>) {
+    let Some(capture) = accepted(Capture::from_reader("fuzz", Cursor::new(bytes))) else { return };
+    let mut left = 0..MAX_FRAMES;
+    analyse(settings, |push| {
+        let damage = capture.read(|frame| {
+            push(frame);
+            left.next().map_or(ControlFlow::Break(()), |_| ControlFlow::Continue(()))
+        });
+        damage.iter().for_each(|damage| assert_inert(&damage.to_string()));
+    });
+}
+
+pub fn capture(bytes: &[u8]) {
+    file(Settings::default(), bytes.into());
+}
+
+/// As [`capture`], with a corpus of its own.
+pub fn vcd(bytes: &[u8]) {
+    capture(&[b"$", bytes].concat());
+}
+
+/// The metadata and then the samples, which are packed here so that no checksum is in the way.
+pub fn sigrok(bytes: &[u8]) {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let stored =
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    for (piece, name) in pieces(bytes).zip(["metadata", "logic-1-1", "logic-1-2"]) {
+        archive.start_file(name, stored).unwrap();
+        archive.write_all(piece).unwrap();
+    }
+    file(Settings::default(), archive.finish().unwrap().into_inner());
+}

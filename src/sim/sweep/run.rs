@@ -1,0 +1,108 @@
+//! One run, boiled down to what a sweep keeps.
+
+use serde::{Deserialize, Serialize};
+
+use super::Job;
+use crate::sim::outcome::{Check, FlowResult};
+use crate::sim::scenario::{Expectation, Fault, Flow, Scenario, Target};
+use crate::sim::topology::Forest;
+use crate::sim::{expect, simulate};
+
+/// Its field names are the keys in JSON, and in files of results.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Run {
+    pub number: usize,
+    pub variant: String,
+    /// The first fault's, if there is one.
+    pub target: Option<String>,
+    pub kind: Option<String>,
+    pub at_s: Option<f64>,
+    /// The target is the only link of a host.
+    pub is_host_link: bool,
+    pub flows: usize,
+    /// Flows that no wire carries any more. The other figures leave them out.
+    pub cut_off_flows: usize,
+    /// `None` if the network did not recover.
+    pub recovery_ms: Option<f64>,
+    pub lost: u64,
+    pub max_latency_us: f64,
+    pub longest_gap_ms: f64,
+    /// The expectations that failed, or why the run could not be made.
+    pub failures: Vec<String>,
+    /// What repeats it.
+    pub command: String,
+}
+
+impl Job<'_> {
+    pub fn run(&self) -> Run {
+        let sets: String =
+            self.settings.iter().map(|setting| format!(" --set {}", quoted(setting))).collect();
+        let run = Run {
+            number: self.number,
+            variant: self.variant.clone(),
+            command: format!("ringtap sim {}{sets}", quoted(&self.source.file)),
+            ..Run::default()
+        };
+        let scenario = Scenario::parse(&self.source.file, &self.source.text, &self.settings)
+            .map_err(|error| error.to_string());
+        scenario
+            .and_then(|scenario| measure(&scenario, run.clone()))
+            .unwrap_or_else(|cause| Run { failures: vec![cause], ..run })
+    }
+}
+
+fn measure(scenario: &Scenario, run: Run) -> Result<Run, String> {
+    let (network, outcome) =
+        (&scenario.network, simulate(scenario).map_err(|error| error.to_string())?);
+    let only = Some(&scenario.faults[..])
+        .and_then(|faults| if let [Fault { target, .. }] = faults { Some(*target) } else { None });
+    let wired = Forest::new(network, |link| match only {
+        Some(Target::Link(broken)) => link != broken,
+        Some(Target::Switch(dead)) => !network[link].ends.contains(&dead),
+        None => true,
+    });
+    let is_carried = |flow: &Flow| flow.to.iter().all(|&to| wired.connects(flow.from, to));
+    let carried: Vec<&FlowResult> = scenario
+        .flows
+        .iter()
+        .zip(&outcome.flows)
+        .filter(|(flow, _)| is_carried(flow))
+        .map(|(_, it)| it)
+        .collect();
+    let checks = scenario.expectations.iter().filter_map(|it| {
+        let flows =
+            it.flows.iter().copied().filter(|id| is_carried(&scenario.flows[id.index()])).collect();
+        expect::check(&Expectation { flows, ..it.clone() }, &outcome.flows, &outcome.faults)
+    });
+    let first = outcome.faults.first();
+    Ok(Run {
+        target: first.map(|fault| fault.target.clone()),
+        kind: first.map(|fault| fault.kind.into()),
+        at_s: first.map(|fault| fault.at_s),
+        is_host_link: matches!(only, Some(Target::Link(link)) if network[link].ends.iter().any(|&end| network.host(end).is_some())),
+        flows: scenario.flows.len(),
+        cut_off_flows: scenario.flows.len() - carried.len(),
+        recovery_ms: outcome
+            .faults
+            .iter()
+            .try_fold(0.0f64, |worst, fault| Some(worst.max(fault.recovery_ms?))),
+        lost: carried.iter().map(|flow| flow.lost).sum(),
+        max_latency_us: carried
+            .iter()
+            .filter_map(|flow| Some(flow.latency_us?.max))
+            .fold(0.0, f64::max),
+        longest_gap_ms: carried.iter().map(|flow| flow.longest_gap_ms).fold(0.0, f64::max),
+        failures: checks
+            .filter(|check| !check.passed)
+            .map(|check| Check::to_string(&check))
+            .collect(),
+        ..run
+    })
+}
+
+/// As a POSIX shell takes it.
+fn quoted(word: &str) -> String {
+    let is_plain =
+        !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "=./_-:".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}

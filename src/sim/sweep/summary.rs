@@ -1,0 +1,101 @@
+//! What the runs of a sweep add up to. Field names are the JSON keys.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use super::Run;
+use crate::units::Spread;
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Summary {
+    pub format: u32,
+    pub passed: bool,
+    pub variants: Vec<Variant>,
+    pub runs: Vec<Run>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Variant {
+    pub name: String,
+    pub runs: usize,
+    pub failed: usize,
+    pub not_recovered: usize,
+    /// Over the runs whose fault disturbed a path that was left.
+    pub recovery_ms: Option<Spread>,
+    pub max_latency_us: Option<Spread>,
+    pub longest_gap_ms: Option<Spread>,
+    /// Switches and links between them that were made to fail.
+    pub parts: usize,
+    /// The share of flows that are still carried when one of those fails, on average.
+    pub availability: Option<f64>,
+    /// Those of them whose failure cuts flows off, the worst first.
+    pub single_points_of_failure: Vec<WeakPoint>,
+    /// A failed run before any other, and then the slowest to recover.
+    pub worst: Run,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct WeakPoint {
+    pub target: String,
+    pub cut_off_flows: usize,
+}
+
+impl Summary {
+    pub fn of(mut runs: Vec<Run>) -> Self {
+        runs.sort_by_key(|run| run.number);
+        let variants: Vec<_> =
+            runs.chunk_by(|a, b| a.variant == b.variant).filter_map(Variant::of).collect();
+        Self {
+            format: 1,
+            passed: variants.iter().all(|it| it.failed + it.not_recovered == 0),
+            variants,
+            runs,
+        }
+    }
+}
+
+impl Variant {
+    fn of(runs: &[Run]) -> Option<Self> {
+        let badness = |run: &&Run| {
+            (
+                !run.failures.is_empty(),
+                run.recovery_ms.map_or(u64::MAX, f64::to_bits),
+                run.longest_gap_ms.to_bits(),
+                run.max_latency_us.to_bits(),
+            )
+        };
+        let parts: IndexMap<&String, &Run> = runs
+            .iter()
+            .filter(|run| !run.is_host_link)
+            .filter_map(|run| Some((run.target.as_ref()?, run)))
+            .collect();
+        let weak = parts.iter().filter(|(_, run)| run.cut_off_flows > 0);
+        let mut weak: Vec<_> = weak
+            .map(|(&target, run)| WeakPoint {
+                target: target.clone(),
+                cut_off_flows: run.cut_off_flows,
+            })
+            .collect();
+        weak.sort_by_key(|point| std::cmp::Reverse(point.cut_off_flows));
+        let (carried, all) = parts.values().fold((0, 0), |(carried, all), run| {
+            (carried + run.flows.saturating_sub(run.cut_off_flows), all + run.flows)
+        });
+        Some(Self {
+            name: runs.first()?.variant.clone(),
+            runs: runs.len(),
+            failed: runs.iter().filter(|run| !run.failures.is_empty()).count(),
+            not_recovered: runs.iter().filter(|run| run.recovery_ms.is_none()).count(),
+            recovery_ms: Spread::exact(
+                runs.iter().filter_map(|run| run.recovery_ms).filter(|&ms| ms > 0.0).collect(),
+            ),
+            max_latency_us: Spread::exact(
+                runs.iter().map(|run| run.max_latency_us).filter(|&us| us > 0.0).collect(),
+            ),
+            longest_gap_ms: Spread::exact(runs.iter().map(|run| run.longest_gap_ms).collect()),
+            parts: parts.len(),
+            availability: (all > 0).then(|| carried as f64 / all as f64),
+            single_points_of_failure: weak,
+            worst: runs.iter().rev().max_by_key(badness)?.clone(),
+        })
+    }
+}

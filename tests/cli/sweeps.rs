@@ -1,0 +1,121 @@
+//! `sweep` and `model`.
+
+use std::fs;
+
+use serde_json::{Value, json};
+
+use crate::bounds::of;
+use crate::rig::{json, run};
+use crate::run::outputs;
+use crate::support::networks::ring;
+
+const SWEEP: &str =
+    "sweep scenarios/topologies/ring.toml --faults trunks --vary ring.profile=30ms,200ms --seeds 2";
+
+#[test]
+fn a_line_has_weak_points_that_a_ring_has_not() {
+    let summary = json(
+        "sweep scenarios/topologies/line.toml scenarios/topologies/ring.toml --faults links --kinds cut --phases 1",
+        0,
+    );
+    let [line, ring] = [0, 1].map(|at| &summary["variants"][at]);
+    assert_eq!(
+        line["single_points_of_failure"][0],
+        json!({"target": "link sw1:sw2", "cut_off_flows": 6})
+    );
+    assert_eq!(
+        json!([line["availability"], ring["availability"], ring["single_points_of_failure"]]),
+        json!([0.5, 1.0, []])
+    );
+}
+
+#[test]
+fn the_worst_case_fails_again_by_its_own_command() {
+    let saved = tempfile::Builder::new().prefix("it's here").tempfile().unwrap();
+    let toml = ring("1s", "switches = 5; protocol = 'hiper-ring'", "sw2", "sw4")
+        .with("expect", "max_recovery = '350ms'");
+    fs::write(&saved, toml.text()).unwrap();
+    let summary: Value = serde_json::from_str(
+        &outputs(&["sweep", saved.path().to_str().unwrap(), "--phases", "4", "--json"], &[], 1).0,
+    )
+    .unwrap();
+    let (variant, worst) = (&summary["variants"][0], &summary["variants"][0]["worst"]);
+    assert!(variant["failed"].as_u64() < variant["runs"].as_u64());
+    let line = format!(
+        "\"$0\" {} --json",
+        worst["command"].as_str().unwrap().strip_prefix("ringtap ").unwrap()
+    );
+    let again = std::process::Command::new("sh")
+        .args(["-c", &line, env!("CARGO_BIN_EXE_ringtap")])
+        .output()
+        .unwrap();
+    assert_eq!(again.status.code(), Some(1));
+    assert_eq!(
+        serde_json::from_slice::<Value>(&again.stdout).unwrap()["faults"][0]["recovery_ms"],
+        worst["recovery_ms"]
+    );
+}
+
+#[test]
+fn shards_and_a_resumed_sweep_give_the_same_bytes() {
+    let (whole, folder) = (run(&format!("{SWEEP} --json"), 0).0, tempfile::tempdir().unwrap());
+    let [first, second] =
+        ["first", "second"].map(|name| folder.path().join(name).display().to_string());
+    run(&format!("{SWEEP} --shard 1/2 --results {first}"), 0);
+    fs::write(&second, run(&format!("{SWEEP} --shard 2/2 --jobs 1"), 0).0).unwrap();
+    assert!(run(&format!("sweep --merge {first}"), 2).1.contains("34 of 68 runs are missing"));
+    assert_eq!(run(&format!("sweep --merge {second} {first} --json"), 0).0, whole);
+
+    // As a kill leaves it. The mark shows that a finished run is not made again.
+    let marked = fs::read_to_string(&first).unwrap().replacen("\"flows\":8", "\"flows\":8000", 1);
+    fs::write(&first, &marked[..marked.len() - 20]).unwrap();
+    let resumed = run(&format!("{SWEEP} --results {first} --json"), 0).0;
+    let runs = |text: &str| serde_json::from_str::<Value>(text).unwrap()["runs"].take();
+    assert!(
+        resumed.contains("\"flows\": 8000")
+            && runs(&resumed.replace("\"flows\": 8000", "\"flows\": 8")) == runs(&whole)
+    );
+
+    let kept = fs::read(&first).unwrap();
+    assert!(run(&format!("{SWEEP} --phases 3 --results {first}"), 2).1.contains("another sweep"));
+    assert_eq!(fs::read(&first).unwrap(), kept);
+}
+
+#[test]
+fn simulating_capturing_and_modelling_gives_back_periods_and_sizes() {
+    let folder = tempfile::tempdir().unwrap();
+    let [capture, again, model] = ["a.pcapng", "b.pcapng", "a.toml"]
+        .map(|name| folder.path().join(name).display().to_string());
+    let toml = ring("3s", "switches = 6; protocol = 'mrp'; profile = '30ms'", "sw1", "sw3")
+        .host("plc", "sw1")
+        .flow("modbus-tcp", "plc", "b", "period = '50ms'; function = 4; quantity = 17; unit = 9; server_time = '3ms'; priority = 5");
+    of(&format!("sim --pcap {capture} --tap sw1:sw2"), &toml, 0);
+    let text = run(&format!("model {capture}"), 0).0;
+    for words in [
+        "profile = \"30ms\"",
+        "period = \"10ms\"",
+        "bytes = 32",
+        "period = \"50ms\"",
+        "unit = 9, function = 4",
+        "quantity = 17",
+        "priority = 5",
+        "ASSUMED",
+    ] {
+        assert!(text.contains(words), "{words}\n{text}");
+    }
+    fs::write(&model, &text).unwrap();
+    let comparison = &json(
+        &format!("sim {model} --compare {capture} --pcap {again} --tap assumed2:assumed3"),
+        0,
+    )["comparison"];
+    let ratio =
+        |pair: &Value| pair["simulated"].as_f64().unwrap() / pair["measured"].as_f64().unwrap();
+    assert_eq!(comparison["unmatched"], json!([]));
+    assert!(
+        [&comparison["messages_per_s"], &comparison["flows"][0]["response_p50_us"]]
+            .iter()
+            .all(|pair| (ratio(pair) - 1.0).abs() < 0.05),
+        "{comparison:#}"
+    );
+    assert!(run("model captures/rstp.pcapng", 2).1.contains("no repeated"));
+}
