@@ -9,6 +9,7 @@ mod live;
 mod measure;
 mod modbus;
 mod proofs;
+mod scale;
 mod sim;
 
 use std::path::Path;
@@ -28,6 +29,8 @@ const COMPARISONS: &[(&str, Comparison)] = &[
     ("bound", proofs::bound_speed),
     ("tightness", proofs::tightness),
     ("sweep", proofs::sweep_efficiency),
+    ("scale", scale::ordinary_inputs),
+    ("floods", scale::floods),
 ];
 
 fn main() -> Result<()> {

@@ -42,7 +42,7 @@ pub fn against_ns3(folder: &Path) -> Result<()> {
 pub fn large_plant(folder: &Path) -> Result<()> {
     let scenario = folder.join("plant.toml").display().to_string();
     for seconds in [10, 100] {
-        fs::write(&scenario, networks::large_plant(&format!("{seconds}s")).text())?;
+        fs::write(&scenario, networks::large_plant(&format!("{seconds}s"), 20).text())?;
         let run = median(&format!("8,000 hosts for {seconds} s"), 1, &[RINGTAP, "sim", &scenario])?;
         println!("  {:.1} times real time", f64::from(seconds) / run.seconds);
     }

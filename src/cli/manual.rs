@@ -74,7 +74,7 @@ mod tests {
                 let parsed = Cli::command().try_get_matches_from(words(example));
                 assert!(parsed.is_ok(), "{example}: {}", parsed.unwrap_err());
             }
-            commands.extend(command.get_subcommands().cloned());
+            commands.extend(command.get_subcommands().filter(|it| !it.is_hide_set()).cloned());
         }
     }
 }

@@ -12,6 +12,8 @@ use std::net::{IpAddr, Ipv4Addr};
 pub(crate) use coding::{Coding, Value};
 use ringtap_dissectors::modbus::{Span, Table};
 
+use crate::units::show;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Map {
     /// In the order of the file.
@@ -108,8 +110,8 @@ impl Point {
 
     /// The words that hold `text`. A bit of a register is set in `current`.
     pub fn to_words(&self, text: &str, current: u16) -> Result<Vec<u16>, String> {
-        let mut bytes =
-            self.coding.encode(text, current).map_err(|cause| format!("{}: {cause}", self.name))?;
+        let named = |cause: String| format!("{}: {}", self.name, show::plain(&cause));
+        let mut bytes = self.coding.encode(text, current).map_err(named)?;
         bytes.resize(bytes.len().next_multiple_of(2), 0);
         Ok(bytes.as_chunks().0.iter().map(|&pair| u16::from_be_bytes(pair)).collect())
     }
@@ -124,7 +126,7 @@ impl Map {
     /// `file` names the text in errors.
     pub fn parse(file: &str, text: &str) -> Result<Self, MapError> {
         let mut map = Self::default();
-        sheet::read(&crate::units::show::plain(file), text, &mut map)?;
+        sheet::read(&show::plain(file), text, &mut map)?;
         Ok(map)
     }
 

@@ -50,7 +50,7 @@ impl Row<'_> {
         self.get(column).map_or(Ok(false), cells::flag)
     }
 
-    pub fn points(&self) -> Result<Vec<Point>, String> {
+    pub fn points(&self) -> Result<impl Iterator<Item = Point> + use<>, String> {
         if let Some(extra) =
             self.cells.iter().skip(self.header.titles.len()).find(|cell| !cell.is_empty())
         {
@@ -98,16 +98,12 @@ impl Row<'_> {
         if u32::from(span.address) + u32::from(span.quantity) * u32::from(elements) > 0x1_0000 {
             return Err("it ends past address 65535".into());
         }
-        let element = |at: u16| Point {
-            name: format!("{}[{at}]", point.name),
+        let is_array = place.elements.is_some();
+        Ok((0..elements).map(move |at| Point {
+            name: if is_array { format!("{}[{at}]", point.name) } else { point.name.clone() },
             address: span.address + at * span.quantity,
             ..point.clone()
-        };
-        Ok(if place.elements.is_some() {
-            (0..elements).map(element).collect()
-        } else {
-            vec![point]
-        })
+        }))
     }
 
     /// With the file's decimal mark taken out of it.

@@ -12,6 +12,8 @@ use crate::units::show;
 /// Titles and notes may stand above the header.
 const HEADER_WITHIN: usize = 50;
 const MAX_POINTS: usize = 200_000;
+/// Each element of an array repeats the text of its row.
+const MAX_TEXT: usize = 64 << 20;
 const MAX_WARNINGS: usize = 10;
 const MAX_COLUMNS: usize = 1000;
 
@@ -55,6 +57,7 @@ pub(super) fn read(file: &str, text: &str, map: &mut Map) -> Result<(), MapError
 
     // Spreadsheets separate by semicolons where the comma is the decimal mark.
     let (mark, mut lines) = ((separator == b';').then_some(','), HashMap::new());
+    let mut text_len = 0;
     for (line, cells) in rows {
         let is_comment = cells
             .get(0)
@@ -85,6 +88,10 @@ pub(super) fn read(file: &str, text: &str, map: &mut Map) -> Result<(), MapError
         for point in (Row { header: &header, cells: &cells, mark }).points().map_err(refuse)? {
             if let Some(first) = lines.insert((point.name.clone(), point.owner), line) {
                 return Err(refuse(format!("`{}` is already in line {first}", point.name)));
+            }
+            text_len += cells.as_slice().len();
+            if text_len > MAX_TEXT {
+                return Err(refuse("with its arrays written out, the map is over 64 MiB".into()));
             }
             map.add(point);
         }

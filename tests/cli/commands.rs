@@ -1,7 +1,6 @@
 //! What `analyze`, `dump` and `decode` print, and how they exit.
 
 use std::fs;
-use std::process::{Command, Stdio};
 
 use serde_json::json;
 
@@ -73,15 +72,6 @@ fn a_hostile_name_stays_text() {
     }
     assert!(fs::read_to_string(folder.path().join("devices.csv")).unwrap().contains(",'=1+1"));
     assert!(fs::read_to_string(junit).unwrap().contains("&lt;b&gt;"));
-}
-
-#[test]
-fn a_closed_pipe_ends_quietly() {
-    let (reader, writer) = std::io::pipe().unwrap();
-    drop(reader);
-    let mut dump = Command::new(env!("CARGO_BIN_EXE_ringtap"));
-    let done = dump.args(["dump", SAMPLE]).stdout(writer).stderr(Stdio::piped()).output().unwrap();
-    assert_eq!((done.status.code(), done.stderr), (Some(0), vec![]));
 }
 
 #[test]

@@ -5,10 +5,12 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod floods;
 mod guest;
 mod live;
 mod modbus;
 mod ovs;
+mod package;
 mod proofs;
 mod qemu;
 mod run;

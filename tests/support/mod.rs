@@ -3,10 +3,12 @@
 #![allow(clippy::unwrap_used, reason = "a failure here should stop the test")]
 
 pub mod bench;
+pub mod floods;
 pub mod netns;
 pub mod networks;
 pub mod plant;
 pub mod random;
+pub mod readme;
 pub mod script;
 pub mod tmux;
 

@@ -84,11 +84,12 @@ pub fn line_of_16() -> Toml {
     })
 }
 
-/// 8,000 devices in 20 MRP rings under a Gigabit backbone, each polled every 200 ms by its ring's PLC.
-pub fn large_plant(duration: &str) -> Toml {
+/// Up to 20 MRP rings of 400 devices under a Gigabit backbone, each polled every 200 ms by its
+/// ring's PLC.
+pub fn large_plant(duration: &str, cells: u32) -> Toml {
     let backbone = Toml::new(duration)
         .with("ring", "name = 'core'; switches = 20; protocol = 'hiper-ring'; speed = '1Gbit/s'");
-    (1..=20)
+    (1..=cells)
         .fold(backbone, |toml, n| {
             toml.with("ring", format!("name = 'cell{n}-'; switches = 20; protocol = 'mrp'"))
                 .link(&format!("core{n}"), &format!("cell{n}-1"))

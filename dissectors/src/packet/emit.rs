@@ -56,7 +56,6 @@ fn arp(arp: &Arp, out: &mut Vec<u8>) {
 fn ip(ip: &Ip<'_>, out: &mut Vec<u8>) {
     let (kind, headers) = ip_headers(ip);
     emit_words([kind.0], out);
-    let builder = PacketBuilder::ip(headers);
     let payload = if ip.payload.len() <= MAX_PAYLOAD { ip.payload } else { &[] };
     let written = match ip.transport {
         Transport::Tcp(tcp) => {
@@ -69,12 +68,20 @@ fn ip(ip: &Ip<'_>, out: &mut Vec<u8>) {
                 rst: tcp.rst,
                 ..TcpHeader::new(tcp.source_port, tcp.destination_port, tcp.sequence, tcp.window)
             };
-            builder.tcp_header(header).write(out, payload)
+            PacketBuilder::ip(headers).tcp_header(header).write(out, payload)
         }
         Transport::Udp { source_port, destination_port } => {
-            builder.udp(source_port, destination_port).write(out, payload)
+            PacketBuilder::ip(headers).udp(source_port, destination_port).write(out, payload)
         }
-        Transport::Other { protocol } => builder.write(out, IpNumber(protocol), payload),
+        Transport::Other { protocol } => match headers {
+            // The builder panics on the number of an extension header that it was not given.
+            IpHeaders::Ipv6(header, _) => {
+                let (next_header, payload_length) = (IpNumber(protocol), payload.len() as u16);
+                out.extend(Ipv6Header { next_header, payload_length, ..header }.to_bytes());
+                return out.extend(payload);
+            }
+            IpHeaders::Ipv4(..) => PacketBuilder::ip(headers).write(out, IpNumber(protocol), payload),
+        },
     };
     debug_assert!(written.is_ok(), "the payload fits, and a Vec takes any write");
 }
