@@ -71,7 +71,15 @@ pub struct Hex<'a>(pub &'a [u8]);
 
 impl Display for Hex<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|byte| write!(out, "{byte:02x}"))
+        // By the chunk, since a formatter call for each byte is a tenth of a JSON dump's time.
+        let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble & 15)];
+        let mut pairs = [[0; 2]; 32];
+        self.0.chunks(pairs.len()).try_for_each(|bytes| {
+            for (pair, &byte) in pairs.iter_mut().zip(bytes) {
+                *pair = [digit(byte >> 4), digit(byte)];
+            }
+            out.write_str(str::from_utf8(pairs[..bytes.len()].as_flattened()).unwrap_or_default())
+        })
     }
 }
 

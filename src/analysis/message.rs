@@ -84,7 +84,10 @@ impl fmt::Display for Node {
 /// Without the port, which has a key of its own.
 impl Serialize for Node {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(&self.host())
+        match self.ip() {
+            Some(ip) => ip.serialize(serializer),
+            None => serializer.collect_str(self),
+        }
     }
 }
 

@@ -24,6 +24,7 @@ use crate::units::hex;
 
 Exits with 1 if the checksum or a length is wrong.")]
 pub(super) struct Args {
+    /// What the bytes are
     kind: Kind,
     /// The bytes, in any usual spelling of hex; `-` reads them from standard input
     #[arg(required = true)]

@@ -45,6 +45,7 @@ enum Kind {
         after_help = "Examples:\n  ringtap loopback parallel /dev/parport0\n  ringtap loopback parallel --model-fault crossed:4:5\n\nIt drives every output: disconnect real devices first."
     )]
     Parallel {
+        /// Such as /dev/parport0 [default: the models]
         port: Option<PathBuf>,
         /// A fault in the plug's model: low:PIN, high:PIN, open:PIN or crossed:PIN:PIN
         #[arg(long, value_name = "FAULT", conflicts_with = "port")]
@@ -93,6 +94,7 @@ impl FarEnd {
 
 It writes to units 1 and 20 and broadcasts: disconnect real devices first.")]
 struct Serial {
+    /// One port or two [default: the line model]
     #[arg(value_name = "PORT", num_args = 0..=2)]
     ports: Vec<PathBuf>,
     /// How many round trips are timed

@@ -23,6 +23,7 @@ pub(super) struct Man {
 #[command(after_help = "Example:
   ringtap completions bash > ~/.local/share/bash-completion/completions/ringtap")]
 pub(super) struct Completions {
+    /// The shell that will read it
     shell: clap_complete::Shell,
 }
 
@@ -70,6 +71,9 @@ mod tests {
             let examples: Vec<_> =
                 lines.filter_map(|line| Some(&line[line.find("ringtap ")?..])).collect();
             assert!(!examples.is_empty(), "{} has no example", command.get_name());
+            let bare =
+                command.get_arguments().find(|it| it.get_help().is_none() && !it.is_hide_set());
+            assert_eq!(bare, None, "{} has an argument without help", command.get_name());
             for example in examples {
                 let parsed = Cli::command().try_get_matches_from(words(example));
                 assert!(parsed.is_ok(), "{example}: {}", parsed.unwrap_err());

@@ -59,18 +59,26 @@ enum Job {
     /// Send one command: move, check, set-do, reset-do, set-zone, set-speed, do-home, or your own
     #[command(after_help = "Example:\n  ringtap robot send model move 100 -50 20.5")]
     Send {
+        /// A port's path, or `model`
         target: String,
+        /// Its name, and then its values
         #[arg(required = true, allow_negative_numbers = true)]
         command: Vec<String>,
     },
     /// Send a file of commands, one to a line
     #[command(after_help = "Example:\n  ringtap robot script /dev/parport0 job.txt")]
-    Script { target: String, file: PathBuf },
+    Script {
+        /// A port's path, or `model`
+        target: String,
+        /// The commands, as `send` takes them
+        file: PathBuf,
+    },
     /// Move a block, with the gripper on output 1
     #[command(
         after_help = "Example:\n  ringtap robot pick-place model --from 100,0,0 --to 100,200,0"
     )]
     PickPlace {
+        /// A port's path, or `model`
         target: String,
         /// In mm from home
         #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = place)]
@@ -84,7 +92,9 @@ enum Job {
         after_help = "Example:\n  ringtap robot plot model drawing.hpgl --commands plotter --svg path.svg"
     )]
     Plot {
+        /// A port's path, or `model`
         target: String,
+        /// The drawing, in HPGL
         file: PathBuf,
         /// The size of the file's unit; the published plotter took 0.0254
         #[arg(long, value_name = "MM", default_value_t = 0.025)]
@@ -95,6 +105,7 @@ enum Job {
         after_help = "Example:\n  ringtap robot serve /dev/parport0 &\n  echo 'move 0 0 50' | nc -N 127.0.0.1 2004"
     )]
     Serve {
+        /// A port's path, or `model`
         target: String,
         /// Anything but loopback needs a token
         #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:2004")]

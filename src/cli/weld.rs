@@ -45,6 +45,7 @@ enum Job {
     Program {
         #[command(flatten)]
         reach: Reach,
+        /// Its number
         #[arg(value_parser = clap::value_parser!(u8).range(..128))]
         program: u8,
     },
@@ -53,6 +54,7 @@ enum Job {
     Arc {
         #[command(flatten)]
         reach: Reach,
+        /// Whether the arc should burn
         #[arg(value_name = "on|off", value_parser = cells::flag, action = clap::ArgAction::Set)]
         is_on: bool,
     },

@@ -4,7 +4,7 @@ use textwrap::core::display_width;
 
 const GUTTER: usize = 2;
 /// A text column is cut to this before another is left out.
-const LONG_TEXT: usize = 44;
+const LONG_TEXT: usize = 40;
 /// The narrowest that a text column is cut to.
 const MIN_TEXT: usize = 12;
 

@@ -11,6 +11,8 @@ pub(crate) struct Distribution {
     /// Made at the second distinct value: many series are constant, or have one sample.
     counts: Option<Box<Counts>>,
     figures: u8,
+    /// From here on, values are counted coarsely.
+    long_from: u64,
     count: u64,
     sum: u128,
     min: u64,
@@ -21,18 +23,46 @@ pub(crate) struct Distribution {
 /// go in by the batch, whose misses overlap.
 #[derive(Clone, Debug)]
 struct Counts {
-    histogram: Histogram<u32>,
+    usual: Histogram<u32>,
+    /// Kept apart, since one leap of the clock would otherwise double the usual counters.
+    long: Option<Histogram<u32>>,
+    long_from: u64,
     batch: [u64; 16],
     batched: usize,
 }
 
+/// One that tells steps of `resolution` apart, and grows as needed.
+fn histogram(resolution: u64, figures: u8) -> Option<Histogram<u32>> {
+    let mut histogram = Histogram::new_with_bounds(resolution, 2 * resolution, figures).ok()?;
+    histogram.auto(true);
+    Some(histogram)
+}
+
 impl Counts {
-    fn flush(&mut self) {
-        for &value in &self.batch[..std::mem::take(&mut self.batched)] {
-            if self.histogram.record(value).is_err() {
-                self.histogram.saturating_record(value);
-            }
+    #[inline]
+    fn add(&mut self, value: u64, times: u32) {
+        if value >= self.long_from && self.long.is_none() {
+            self.long = histogram(self.long_from / 16, 1);
         }
+        let long = self.long.as_mut().filter(|_| value >= self.long_from);
+        let histogram = long.unwrap_or(&mut self.usual);
+        if histogram.record_n(value, times).is_err() {
+            histogram.saturating_record_n(value, times);
+        }
+    }
+
+    fn flush(&mut self) {
+        (0..std::mem::take(&mut self.batched)).for_each(|at| self.add(self.batch[at], 1));
+    }
+
+    /// The middle of the bucket that holds the `rank`th value, from 1.
+    fn nth(&self, rank: u64) -> u64 {
+        let (histogram, rank) = match &self.long {
+            Some(long) if rank > self.usual.len() => (long, rank - self.usual.len()),
+            _ => (&self.usual, rank),
+        };
+        let quantile = (rank as f64 - 0.5) / histogram.len() as f64;
+        histogram.median_equivalent(histogram.value_at_quantile(quantile))
     }
 }
 
@@ -66,6 +96,8 @@ impl Spread {
 impl Distribution {
     /// Steps below this are not told apart, which saves six octaves of counters.
     const RESOLUTION: u64 = 64;
+    /// A minute and 9 s, in nanoseconds.
+    const LONG: u64 = 1 << 36;
 
     /// The `rank`th distribution of its table. Later ones are coarser, so that a table of
     /// thousands stays small: percentiles are within 0.1%, then 1%, then 7%.
@@ -75,7 +107,20 @@ impl Distribution {
             512..4096 => 2,
             _ => 1,
         };
-        Self { counts: None, figures, count: 0, sum: 0, min: u64::MAX, max: 0 }
+        Self {
+            counts: None,
+            figures,
+            long_from: Self::LONG,
+            count: 0,
+            sum: 0,
+            min: u64::MAX,
+            max: 0,
+        }
+    }
+
+    #[must_use]
+    pub fn of_picoseconds(self) -> Self {
+        Self { long_from: Self::LONG << 10, ..self }
     }
 
     #[inline]
@@ -104,11 +149,10 @@ impl Distribution {
 
     #[cold]
     fn start_histogram(&self) -> Option<Box<Counts>> {
-        let (low, high) = (Self::RESOLUTION, 2 * Self::RESOLUTION);
-        let mut histogram = Histogram::new_with_bounds(low, high, self.figures).ok()?;
-        histogram.auto(true);
-        histogram.record_n(self.min, u32::try_from(self.count).unwrap_or(u32::MAX)).ok()?;
-        Some(Box::new(Counts { histogram, batch: [0; 16], batched: 0 }))
+        let (usual, long_from) = (histogram(Self::RESOLUTION, self.figures)?, self.long_from);
+        let mut counts = Counts { usual, long: None, long_from, batch: [0; 16], batched: 0 };
+        counts.add(self.min, u32::try_from(self.count).unwrap_or(u32::MAX));
+        Some(Box::new(counts))
     }
 
     /// The mean of times that were recorded in nanoseconds, unless it is zero.
@@ -126,16 +170,16 @@ impl Distribution {
     pub fn spread(&self, per_unit: f64) -> Option<Spread> {
         let mut counts = self.counts.clone();
         counts.iter_mut().for_each(|counts| counts.flush());
-        let quantile = |quantile: f64| {
-            let middle = |h: &Histogram<u32>| h.median_equivalent(h.value_at_quantile(quantile));
-            let value = counts.as_ref().map_or(self.min, |counts| middle(&counts.histogram));
+        let percentile = |percent: u64| {
+            let rank = (self.count * percent).div_ceil(100);
+            let value = counts.as_ref().map_or(self.min, |counts| counts.nth(rank));
             value.clamp(self.min, self.max) as f64 / per_unit
         };
         (self.count > 0).then(|| Spread {
             min: self.min as f64 / per_unit,
             mean: self.sum as f64 / self.count as f64 / per_unit,
-            p50: quantile(0.5),
-            p99: quantile(0.99),
+            p50: percentile(50),
+            p99: percentile(99),
             max: self.max as f64 / per_unit,
         })
     }
@@ -155,6 +199,16 @@ mod tests {
             assert!((spread.p50 / 500.0 - 1.0).abs() < tolerance, "{spread:?}");
             assert!((spread.p99 / 990.0 - 1.0).abs() < tolerance, "{spread:?}");
         }
+    }
+
+    #[test]
+    fn long_times_are_ranked_with_the_others_and_do_not_blur_them() {
+        let mut distribution = Distribution::ranked(0);
+        (1..=90).for_each(|ms| distribution.record_time(Duration::from_millis(ms)));
+        (1..=10).for_each(|hours| distribution.record_time(Duration::from_secs(hours * 3600)));
+        let spread = distribution.spread(1e6).unwrap();
+        assert!((spread.p50 / 50.0 - 1.0).abs() < 0.001, "{spread:?}");
+        assert!((spread.p99 / (9.0 * 3.6e6) - 1.0).abs() < 0.07, "{spread:?}");
     }
 
     #[test]

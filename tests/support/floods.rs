@@ -45,7 +45,8 @@ fn polling(script: &mut Script, number: u32, ms: f64, servers: u32) {
     let (mut link, round) = (Link::to(20, 502), number / 2 / servers);
     link.ends[SERVER].set_ip(address(11, number / 2 % servers).into());
     link.next = [(round + number % 2) * 12, round * 11];
-    let (side, pdu) = if number % 2 == 0 { (CLIENT, read(0, 1)) } else { (SERVER, registers(&[7])) };
+    let (side, pdu) =
+        if number % 2 == 0 { (CLIENT, read(0, 1)) } else { (SERVER, registers(&[7])) };
     script.send(ms, &mut link, side, &mbap(round as u16, 1, &pdu));
 }
 
@@ -55,7 +56,12 @@ fn backwards(script: &mut Script, number: u32) {
 
 fn leaping(script: &mut Script, number: u32) {
     const YEAR_MS: f64 = 3.156e10;
-    polling(script, number, f64::from(scrambled(number) >> 27) * YEAR_MS + f64::from(number), 16_000);
+    polling(
+        script,
+        number,
+        f64::from(scrambled(number) >> 27) * YEAR_MS + f64::from(number),
+        16_000,
+    );
 }
 
 fn standing(script: &mut Script, number: u32) {

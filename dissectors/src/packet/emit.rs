@@ -80,7 +80,9 @@ fn ip(ip: &Ip<'_>, out: &mut Vec<u8>) {
                 out.extend(Ipv6Header { next_header, payload_length, ..header }.to_bytes());
                 return out.extend(payload);
             }
-            IpHeaders::Ipv4(..) => PacketBuilder::ip(headers).write(out, IpNumber(protocol), payload),
+            IpHeaders::Ipv4(..) => {
+                PacketBuilder::ip(headers).write(out, IpNumber(protocol), payload)
+            }
         },
     };
     debug_assert!(written.is_ok(), "the payload fits, and a Vec takes any write");

@@ -24,6 +24,7 @@ use crate::units::{Distribution, show};
   ringtap modbus read tcp://192.0.2.20 --address 100 --count 4
   ringtap modbus read /dev/ttyUSB0 --baud 9600 --unit 7 --map meter.csv Voltage 'Current*'")]
 pub(super) struct Args {
+    /// `tcp://HOST:PORT`, `udp://HOST:PORT`, `rtu-over-tcp://HOST:PORT` or a serial port's path
     target: Target,
     /// Names from the map, where `*` is any text [default: all]
     #[arg(value_name = "POINT")]

@@ -22,6 +22,7 @@ use crate::units::show;
 
 Exits with 1 if none answers.")]
 pub(super) struct Args {
+    /// `tcp://HOST:PORT`, `udp://HOST:PORT`, `rtu-over-tcp://HOST:PORT` or a serial port's path
     target: Target,
     /// The units to try
     #[arg(long, alias = "unit", value_name = "A-B,...", default_value = "1-247", value_delimiter = ',', value_parser = unit_range)]

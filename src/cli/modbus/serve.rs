@@ -27,6 +27,7 @@ use crate::units::{quantity, show};
 
 Without a map or model, every address exists and starts at 0. Without a host, it binds loopback.")]
 pub(super) struct Args {
+    /// `tcp://HOST:PORT`, `udp://HOST:PORT`, `rtu-over-tcp://HOST:PORT` or a serial port's path
     target: Target,
     /// The units to answer as [default: the map's; else 1 on a serial line and any on a network]
     #[arg(long, alias = "units", value_name = "A-B,...", value_delimiter = ',', value_parser = super::scan::unit_range)]

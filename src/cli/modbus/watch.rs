@@ -26,6 +26,7 @@ use crate::units::quantity;
 
 Without a terminal it prints CSV. Exits with 1 if the last poll failed.")]
 pub(super) struct Args {
+    /// `tcp://HOST:PORT`, `udp://HOST:PORT`, `rtu-over-tcp://HOST:PORT` or a serial port's path
     target: Target,
     /// Names from the map, where `*` is any text [default: all]
     #[arg(value_name = "POINT")]

@@ -17,6 +17,7 @@ use crate::rig::modbus::{Failure, Framing, Master, Target};
   ringtap modbus write tcp://192.0.2.20 --address 100 1 2 0xff00
   ringtap modbus write /dev/ttyUSB0 --unit 7 --map drive.csv Speed=12.5 Run=on")]
 pub(super) struct Args {
+    /// `tcp://HOST:PORT`, `udp://HOST:PORT`, `rtu-over-tcp://HOST:PORT` or a serial port's path
     target: Target,
     /// Values from --address on, or NAME=VALUE with a map
     #[arg(required = true, value_name = "VALUE", allow_negative_numbers = true)]

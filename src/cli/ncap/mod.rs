@@ -46,10 +46,14 @@ pub(super) struct Args {
 enum Job {
     /// Show the data sheets
     #[command(alias = "teds", after_help = "Example:\n  ringtap ncap sheets model:climate")]
-    Sheets { target: String },
+    Sheets {
+        /// A port's path, `tcp://HOST:PORT`, `model` or `model:NAME`
+        target: String,
+    },
     /// Read channels in physical units
     #[command(after_help = "Example:\n  ringtap ncap read model temperature")]
     Read {
+        /// A port's path, `tcp://HOST:PORT`, `model` or `model:NAME`
         target: String,
         /// Numbers or names [default: all]
         channels: Vec<String>,
@@ -57,7 +61,9 @@ enum Job {
     /// Drive an actuator
     #[command(alias = "write", after_help = "Example:\n  ringtap ncap set model fan 12")]
     Set {
+        /// A port's path, `tcp://HOST:PORT`, `model` or `model:NAME`
         target: String,
+        /// A number or a name
         channel: String,
         /// In its units; or `on` or `off`, which use the published node's own function and a reset
         #[arg(allow_negative_numbers = true)]
@@ -66,6 +72,7 @@ enum Job {
     /// Print readings, interrupts and swaps as they come
     #[command(after_help = "Example:\n  ringtap ncap watch /dev/parport0 --interval 200ms")]
     Watch {
+        /// A port's path, `tcp://HOST:PORT`, `model` or `model:NAME`
         target: String,
         /// The time between readings
         #[arg(long, value_name = "TIME", default_value = "1s", value_parser = quantity::positive_duration)]
@@ -79,12 +86,22 @@ enum Job {
     },
     /// Send one request by its numbers: 130 reads a status, and 1 with 0001 resets
     #[command(after_help = "Example:\n  ringtap ncap request model 128 1")]
-    Request { target: String, function: u8, channel: u8, hex: Vec<String> },
+    Request {
+        /// A port's path, `tcp://HOST:PORT`, `model` or `model:NAME`
+        target: String,
+        /// The functional address: from 128 on it reads
+        function: u8,
+        /// 0 is the whole STIM
+        channel: u8,
+        /// The bytes to write
+        hex: Vec<String>,
+    },
     /// Share the node with TCP clients
     #[command(
         after_help = "Example:\n  ringtap ncap serve /dev/parport0 &\n  ringtap ncap read tcp://127.0.0.1"
     )]
     Serve {
+        /// A port's path, `model` or `model:NAME`
         target: String,
         /// Anything but loopback needs a token
         #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:8780")]

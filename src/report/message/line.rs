@@ -18,9 +18,9 @@ pub(crate) fn write_line(
     map: &Map,
 ) -> io::Result<()> {
     let head = message.head;
-    let ends = format!("{} > {}", head.source.host(), head.destination.host());
+    let (from, to, protocol) = (head.source.host(), head.destination.host(), head.protocol.name());
     let (frame, time) = (head.stamp.frame, head.stamp.time.format(zone, "%H:%M:%S%.6f"));
-    writeln!(out, "{frame:>7}  {time}  {ends}  {}  {}", head.protocol.name(), summary(message, map))
+    writeln!(out, "{frame:>7}  {time}  {from} > {to}  {protocol}  {}", summary(message, map))
 }
 
 /// What the message says, without its time and addresses.

@@ -55,9 +55,9 @@ impl Stats {
             first_sent: Time::NEVER,
             receivers: flow.to.iter().map(|_| Receiver::default()).collect(),
             longest_gap: Time::ZERO,
-            latencies: Distribution::ranked(rank),
+            latencies: Distribution::ranked(rank).of_picoseconds(),
             journeys: (0, [0; 4]),
-            response_times: Distribution::ranked(rank),
+            response_times: Distribution::ranked(rank).of_picoseconds(),
         }
     }
 
