@@ -46,7 +46,7 @@ fn polling(script: &mut Script, number: u32, ms: f64, servers: u32) {
     link.ends[SERVER].set_ip(address(11, number / 2 % servers).into());
     link.next = [(round + number % 2) * 12, round * 11];
     let (side, pdu) =
-        if number % 2 == 0 { (CLIENT, read(0, 1)) } else { (SERVER, registers(&[7])) };
+        if number.is_multiple_of(2) { (CLIENT, read(0, 1)) } else { (SERVER, registers(&[7])) };
     script.send(ms, &mut link, side, &mbap(round as u16, 1, &pdu));
 }
 

@@ -86,6 +86,9 @@ impl Trace {
     }
 
     fn new(mut file: Box<dyn Format>, hints: &Hints) -> Result<Self, String> {
+        if file.names().iter().all(String::is_empty) {
+            return Err("the trace has no logic signal".into());
+        }
         let named = hints.signals.iter().map(|name| signal(file.names(), name));
         let (named, mut preview) = (named.collect::<Result<Vec<_>, _>>()?, Vec::new());
         let previewed = file.read(&mut |step| {

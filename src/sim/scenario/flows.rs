@@ -74,7 +74,9 @@ pub(super) fn build(
     let switches = network.node_ids().filter(|&id| network.switch(id).is_some()).count();
     let tagged = flows.iter().filter(|flow| flow.vlan() != super::DEFAULT_VLAN).count();
     if switches * (network.nodes.len() + 2 * tagged) > MAX_TABLE_ENTRIES {
-        return Err(top.table.problem("switches times hosts may be 32 million at most"));
+        return Err(top
+            .table
+            .problem("the number of switches times that of all nodes may be 32 million at most"));
     }
     Ok(flows)
 }

@@ -21,6 +21,11 @@ use crate::units::show;
 /// The version of the scenario format.
 const FORMAT: u64 = 1;
 
+/// What a scenario is called, unless it says.
+pub(crate) fn stem(file: &str) -> &str {
+    std::path::Path::new(file).file_stem().and_then(|stem| stem.to_str()).unwrap_or(file)
+}
+
 impl Scenario {
     /// Reads a scenario. `file` names it in errors, and each of `overrides` is a `KEY=VALUE` as
     /// `--set` takes it.
@@ -52,10 +57,9 @@ impl Scenario {
         let loops = events::loops(&top, &flows)?;
         let expectations = events::expectations(&top, &flows, &loops)?;
         let warnings = validate::reach_of_roots(&network, &names)?;
-        let stem = file.rsplit('/').next().unwrap_or(file).trim_end_matches(".toml");
         let starts = [("converged", Start::Converged), ("cold", Start::Cold)];
         Ok(Self {
-            name: top.optional("name", label)?.unwrap_or_else(|| show::plain(stem)),
+            name: top.optional("name", label)?.unwrap_or_else(|| show::plain(stem(file))),
             duration,
             seed: top.setting("seed", |seed| integer(seed, 0..=u64::MAX))?,
             start: top.setting("start", |start| choice(start, &starts))?,

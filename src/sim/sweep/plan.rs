@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::sim::bound::worst_recovery;
-use crate::sim::scenario::{LinkId, Network, Scenario, Target};
+use crate::sim::scenario::{LinkId, Network, Scenario, Target, stem};
 use crate::sim::time::Time;
 use crate::units::show;
 
@@ -82,10 +82,8 @@ impl Plan {
             .iter()
             .flat_map(|source| choices.iter().map(move |chosen| (source, chosen)))
             .map(|(source, chosen)| {
-                let stem =
-                    source.file.rsplit('/').next().unwrap_or_default().trim_end_matches(".toml");
                 let words = (self.scenarios.len() > 1 || chosen.is_empty())
-                    .then_some(stem)
+                    .then_some(stem(&source.file))
                     .into_iter()
                     .chain(chosen.iter().map(String::as_str));
                 (
