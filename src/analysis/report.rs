@@ -118,6 +118,10 @@ pub(crate) struct Poll {
     pub count: u64,
     #[serde(skip)]
     pub first: Stamp,
+    #[serde(skip)]
+    pub priority: Option<u8>,
+    #[serde(skip)]
+    pub sampled_response_us: Option<[f64; 2]>,
     /// False for a request that comes in bursts or on demand.
     pub periodic: bool,
     pub period_ms: Option<Spread>,
@@ -125,6 +129,12 @@ pub(crate) struct Poll {
 }
 
 impl Poll {
+    /// Its median and longest response in microseconds. `talk` knows better if it has no other poll.
+    pub fn response_us(&self, talk: &Conversation) -> Option<[f64; 2]> {
+        let exact = talk.response_time_us.filter(|_| talk.polls.len() == 1);
+        exact.map(|it| [it.p50, it.max]).or(self.sampled_response_us)
+    }
+
     /// `200 ms`, or the mean as `~2.5 s` if it keeps no period.
     pub fn pace(&self) -> String {
         match self.period_ms {

@@ -54,6 +54,7 @@ enum Threshold {
 
 impl Args {
     pub fn run(self) -> Result<Verdict> {
+        output::spare(self.captures.files(), &[&self.outputs.junit, &self.outputs.html])?;
         let (capture, settings) = (self.captures.open()?, self.captures.options.settings()?);
         let (title, mut words) = (capture.title(), Words::default());
         let wants_words = self.outputs.html.is_some() && settings.map.is_empty();

@@ -34,6 +34,7 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<Verdict> {
+        output::spare([&self.path], &[&self.junit])?;
         let bounds = bound(&self.options.load(&self.path)?)
             .with_context(|| self.path.display().to_string())?;
         if self.json {

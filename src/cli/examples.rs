@@ -38,7 +38,7 @@ impl Args {
             let is_free = fs::read(path).ok().is_none_or(|found| found == *contents);
             ensure!(is_free, "{} differs from the example: name another folder", path.display());
         }
-        for (path, contents) in &files {
+        for (path, contents) in files.iter().filter(|(path, _)| !path.exists()) {
             let folder = path.parent().unwrap_or(&self.folder);
             fs::create_dir_all(folder)
                 .with_context(|| format!("cannot create {}", folder.display()))?;

@@ -73,6 +73,11 @@ impl Options {
 }
 
 impl Captures {
+    /// All that is read.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.paths.iter().chain(&self.options.map)
+    }
+
     pub fn open(&self) -> Result<Capture> {
         self.options.open(&self.paths)
     }

@@ -27,7 +27,7 @@ impl Args {
             .filter(|it| it.code == "capture-truncated")
             .for_each(|it| output::warn(&it.message));
         let text = model::scenario(&report, &title).with_context(|| {
-            format!("{title} has no repeated Modbus poll or EGD exchange on a network to model")
+            format!("{title} has nothing to model: no ring protocol, and no Modbus poll or EGD exchange that comes three times over IP. Serial lines are not simulated")
         })?;
         output::print(&text).map(|()| Verdict::Passed)
     }

@@ -5,11 +5,12 @@ use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use tempfile::TempPath;
 
+use crate::capture::Capture;
 use crate::report::page::{Layout, RED, YELLOW};
 
 /// The room for a text report. `COLUMNS` overrides the terminal, and a pipe gets 100.
@@ -26,11 +27,16 @@ pub(super) fn layout(all: bool) -> Layout {
 /// Prints a whole report, with its styles only where they are wanted. A reader that has gone
 /// away is no error, so that the exit code still tells the verdict.
 pub(super) fn print(text: &str) -> Result<()> {
+    offer(text).map(drop)
+}
+
+/// As [`print`], and says whether the reader is still there.
+pub(super) fn offer(text: &str) -> Result<bool> {
     match anstream::stdout().lock().write_all(text.as_bytes()) {
         Err(error) if !super::is_closed_pipe(&error) => {
             Err(error).context("cannot write to standard output")
         }
-        _ => Ok(()),
+        written => Ok(written.is_ok()),
     }
 }
 
@@ -53,7 +59,24 @@ pub(super) fn status(message: impl std::fmt::Display) {
     let _ = writeln!(anstream::stderr(), "{message}");
 }
 
+/// Refuses to write over a file that the command reads.
+pub(super) fn spare<'a>(
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+    outputs: &[&Option<PathBuf>],
+) -> Result<()> {
+    let existing = |path: &PathBuf| fs::canonicalize(path).ok().filter(|path| path.is_file());
+    let outputs: Vec<_> = outputs.iter().copied().flatten().filter_map(existing).collect();
+    match inputs.into_iter().find(|path| existing(path).is_some_and(|it| outputs.contains(&it))) {
+        Some(path) => bail!("{} is an input, and would be overwritten", path.display()),
+        None => Ok(()),
+    }
+}
+
+/// Replaces any file but a capture, as the slip `--html *.pcapng` would.
 pub(super) fn save(path: &Path, contents: &[u8]) -> Result<()> {
+    if path.is_file() && Capture::open(&[path]).is_ok() {
+        bail!("{} is a capture, and is not overwritten", path.display());
+    }
     let written = Draft::new(path)
         .and_then(|mut draft| draft.write_all(contents).and_then(|()| draft.commit()));
     written.with_context(|| format!("cannot write {}", path.display()))

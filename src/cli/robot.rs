@@ -169,7 +169,14 @@ impl Args {
                 return Ok(Verdict::Passed);
             }
         };
+        if let Job::Script { file, .. } | Job::Plot { file, .. } = &self.job {
+            output::spare([file, &self.commands], &[&self.svg])?;
+        }
         let (estimate, rehearsed) = Arm::rehearse(&commands, &orders);
+        if rehearsed.longest_task > self.task_timeout {
+            let longest = show::duration(rehearsed.longest_task);
+            output::warn(format_args!("one task may take {longest}: raise --task-timeout"));
+        }
         self.svg
             .iter()
             .try_for_each(|path| output::save(path, plot::svg(&rehearsed.path).as_bytes()))?;

@@ -64,6 +64,10 @@ impl Args {
             return output::print_json(&schema()).map(|()| Verdict::Passed);
         }
         ensure!(self.pcap.is_none() || self.paths.len() == 1, "--pcap takes one scenario");
+        output::spare(
+            self.paths.iter().chain(&self.compare),
+            &[&self.junit, &self.html, &self.pcap],
+        )?;
         // A mistake in the last file should not wait for the first to run.
         let scenarios =
             self.paths.iter().map(|path| self.options.load(path)).collect::<Result<Vec<_>>>()?;

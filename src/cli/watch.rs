@@ -118,7 +118,9 @@ fn log(board: &Board) -> Result<()> {
         {
             page.paragraph(anstyle::Style::new(), "The source is back, and the capture goes on.");
         }
-        output::print(&page.into_text())?;
+        if !output::offer(&page.into_text())? {
+            return Ok(());
+        }
         thread::sleep(Duration::from_millis(100));
     }
 }

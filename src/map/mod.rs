@@ -116,6 +116,20 @@ impl Point {
         Ok(bytes.as_chunks().0.iter().map(|&pair| u16::from_be_bytes(pair)).collect())
     }
 
+    /// `Speed = 12.5`, or the step that a scaled point makes of `text`.
+    pub fn assignment(&self, text: &str) -> String {
+        let words = self.to_words(text, 0).unwrap_or_default();
+        let differs = |stored: &Value| {
+            let both = stored.number().zip(cells::number(text, None).ok());
+            both.is_some_and(|(stored, typed)| (stored - typed).abs() > typed.abs() * 1e-6)
+        };
+        let (name, text) = (&self.name, show::plain(text));
+        match self.in_words(self.address, &words).filter(differs) {
+            Some(stored) => format!("{name} = {stored}, the nearest to {text}"),
+            None => format!("{name} = {text}"),
+        }
+    }
+
     /// `230.5 V`.
     pub fn show(&self, value: &Value) -> String {
         format!("{value} {}", self.units).trim_end().into()

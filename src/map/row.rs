@@ -81,6 +81,16 @@ impl Row<'_> {
                 && text.parse::<u8>().is_ok()
                 && self.header.place(Column::UnitId).is_none()
         });
+        let follows_scale =
+            self.header.place(Column::Scale).map(|at| at + 1) == self.header.place(Column::Units);
+        // "1" is the unit of a pure number.
+        let is_number = |text: &&str| text.parse::<u32>().is_ok_and(|number| number != 1);
+        if let Some(digits) = units.filter(is_number).filter(|_| follows_scale && unit_id.is_none())
+        {
+            return Err(format!(
+                "`{digits}` is no unit: put a scale with a decimal comma in quotes"
+            ));
+        }
         let point = Point {
             name,
             units: show::plain(units.filter(|_| unit_id.is_none()).unwrap_or_default()),

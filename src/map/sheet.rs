@@ -59,9 +59,14 @@ pub(super) fn read(file: &str, text: &str, map: &mut Map) -> Result<(), MapError
     let (mark, mut lines) = ((separator == b';').then_some(','), HashMap::new());
     let mut text_len = 0;
     for (line, cells) in rows {
-        let is_comment = cells
-            .get(0)
-            .is_some_and(|first| first.starts_with(['#', ';']) || first.starts_with("//"));
+        let (row, first) =
+            (Row { header: &header, cells: &cells, mark }, cells.get(0).unwrap_or(""));
+        // As in `#1 Pump`.
+        let is_numbered_name = matches!(first.as_bytes(), [b'#', b'0'..=b'9', ..])
+            && header.place(Column::Name) == Some(0)
+            && row.points().is_ok();
+        let is_comment =
+            first.starts_with(['#', ';']) && !is_numbered_name || first.starts_with("//");
         let mut filled = cells.iter().filter(|cell| !cell.is_empty());
         match (filled.next(), filled.next()) {
             (None, _) => continue,
@@ -85,7 +90,7 @@ pub(super) fn read(file: &str, text: &str, map: &mut Map) -> Result<(), MapError
                 show::plain(&excerpt(&row.replace('\t', " ")))
             ))
         };
-        for point in (Row { header: &header, cells: &cells, mark }).points().map_err(refuse)? {
+        for point in row.points().map_err(refuse)? {
             if let Some(first) = lines.insert((point.name.clone(), point.owner), line) {
                 return Err(refuse(format!("`{}` is already in line {first}", point.name)));
             }

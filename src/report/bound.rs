@@ -112,10 +112,10 @@ fn latencies(page: &mut Page, flows: &[FlowBound]) {
             ])
         });
     page.table("flow", columns, rows);
-    let exposed = flows.iter().filter(|flow| flow.cut_off_by > 2).count();
+    let exposed = flows.iter().filter(|flow| flow.has_weak_link).count();
     if exposed > 0 {
         page.gap();
-        page.paragraph(DIM, &format!("A link other than the two hosts' own can cut off {}; `ringtap sweep` names those links.", show::counted(exposed as u64, "flow")));
+        page.paragraph(DIM, &format!("A link other than the hosts' own can cut off {}; `ringtap sweep` names those links.", show::counted(exposed as u64, "flow")));
     }
 }
 

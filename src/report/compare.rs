@@ -46,6 +46,16 @@ enum Key {
     Exchange(IpAddr, u32),
 }
 
+impl Key {
+    /// `model` splits a host that polls itself in two, and only the client keeps the address.
+    fn within_one_host(mut self) -> Self {
+        if let Self::Poll([client, server], ..) = &mut self {
+            *server = *client;
+        }
+        self
+    }
+}
+
 fn key(scenario: &Scenario, flow: &Flow) -> Option<Key> {
     let address = |host: NodeId| scenario.network.host(host).map(|host| IpAddr::from(host.address));
     match flow.traffic {
@@ -76,13 +86,13 @@ fn measured(report: &Report) -> HashMap<Key, [Option<f64>; 4]> {
                 poll.address?,
                 poll.quantity?,
             );
-            let (period, response) = (poll.period_ms, talk.response_time_us);
+            let (period, response) = (poll.period_ms, poll.response_us(talk));
             Some((
                 key,
                 [
                     period.map(|it| it.mean),
-                    response.map(|it| it.p50),
-                    response.map(|it| it.max),
+                    response.map(|[median, _]| median),
+                    response.map(|[_, longest]| longest),
                     period.map(|it| it.max),
                 ],
             ))
@@ -110,9 +120,13 @@ impl Comparison {
                 response.map(|it| it.max),
                 Some(result.longest_gap_ms),
             ];
-            let pairs = measured.get(&key).map(|measured| {
-                std::array::from_fn(|at| Pair { simulated: simulated[at], measured: measured[at] })
-            });
+            let pairs =
+                measured.get(&key).or(measured.get(&key.within_one_host())).map(|measured| {
+                    std::array::from_fn(|at| Pair {
+                        simulated: simulated[at],
+                        measured: measured[at],
+                    })
+                });
             match pairs {
                 Some([period_ms, response_p50_us, response_max_us, longest_gap_ms]) => {
                     flows.push(Row {

@@ -26,7 +26,7 @@ struct Model<'a> {
     flows: String,
 }
 
-/// `None` if the capture has no periodic traffic on a network.
+/// `None` if the capture has neither a ring nor periodic traffic on a network.
 pub(crate) fn scenario(report: &Report, title: &str) -> Option<String> {
     let mut model = Model {
         report,
@@ -51,7 +51,7 @@ pub(crate) fn scenario(report: &Report, title: &str) -> Option<String> {
         .filter(|exchange| model.exchange(exchange).is_none())
         .map(|exchange| exchange.samples)
         .sum::<u64>();
-    if model.flows.is_empty() {
+    if model.flows.is_empty() && report.ring.managers.is_empty() && report.ring.trees.is_empty() {
         return None;
     }
     let hosts = model.hosts.iter().zip(switches.iter().cycle()).map(
@@ -158,10 +158,10 @@ impl Model<'_> {
                 let interval = manager.test_interval_ms.unwrap_or(20.0).clamp(0.1, 1000.0);
                 let nearest =
                     PROFILES.iter().min_by_key(|(ms, _)| (ms / interval).ln().abs().to_bits());
-                format!(
-                    ", protocol = \"mrp\", profile = \"{}\"",
-                    nearest.map_or("200ms", |it| it.1)
-                )
+                let &(usual, profile) = nearest.unwrap_or(&PROFILES[1]);
+                let own = ((interval / usual - 1.0).abs() > 0.05)
+                    .then(|| format!(", test_interval = \"{}ms\"", show::decimals(interval, 1)));
+                format!(", protocol = \"mrp\", profile = \"{profile}\"{}", own.unwrap_or_default())
             }
             (_, Some(tree)) => {
                 let [hello, age, delay] = [
@@ -238,7 +238,8 @@ defaults = {{ speed = \"100Mbit/s\", switch_latency = \"5us\" }}
         let quantity = poll.quantity.unwrap_or(1).clamp(1, most);
         let (address, unit) = (poll.address.unwrap_or(0).min(u16::MAX - (quantity - 1)), talk.unit);
         // A simulated client has one request open, so a server that is slower would halve the rate.
-        let server_time = talk.response_time_us.map_or(0.0, |it| it.p50 / 1e3).min(0.8 * period);
+        let server_time =
+            poll.response_us(talk).map_or(0.0, |[median, _]| median / 1e3).min(0.8 * period);
         let offset = poll.first.time.since(self.report.capture.start?).as_secs_f64() * 1e3 % period;
         let timeout = if server_time > 500.0 {
             format!(", timeout = \"{}\"", time(2.0 * server_time))
@@ -259,7 +260,7 @@ defaults = {{ speed = \"100Mbit/s\", switch_latency = \"5us\" }}
         self.flow(
             &format!("{to}-u{unit}-f{}-{address}", poll.function),
             &keys,
-            talk.priority,
+            poll.priority,
             &note,
         );
         Some(())

@@ -4,13 +4,20 @@ use anstyle::Style;
 
 use super::columns::Column;
 use super::junit;
-use super::page::{BOLD, DIM, GREEN, Layout, Page, RED};
+use super::page::{BOLD, DIM, GREEN, Layout, Page, RED, YELLOW};
 use crate::sim::sweep::{Run, Summary, Variant};
 use crate::units::show::{self, exact};
 
 pub(crate) fn text(summary: &Summary, layout: Layout) -> String {
     let mut page = Page::new(layout);
-    page.paragraph(if summary.passed { GREEN } else { RED }, &verdict(summary));
+    let style = if !summary.passed {
+        RED
+    } else if summary.checked_any() {
+        GREEN
+    } else {
+        YELLOW
+    };
+    page.paragraph(style, &verdict(summary));
     table(&mut page, summary);
     worst_cases(&mut page, summary);
     page.into_text()
@@ -23,12 +30,23 @@ pub(super) fn verdict(summary: &Summary) -> String {
         .filter(|run| !run.failures.is_empty() || run.recovery_ms.is_none())
         .count() as u64;
     let runs = show::counted(summary.runs.len() as u64, "run");
-    match bad {
-        0 => format!(
-            "In {runs}, the network always recovered, and no flow that was still wired missed an expectation."
+    let outcome = match bad {
+        0 if summary.checked_any() => format!(
+            "In {runs}, every path that was left came back, and no flow that was still wired missed an expectation."
         ),
+        0 => format!("In {runs}, every path that was left came back. No expectation was checked."),
         _ => format!("{} of {runs} failed.", show::count(bad)),
-    }
+    };
+    let weak = match &summary.variants[..] {
+        [only] => only.single_points_of_failure.len() as u64,
+        _ => 0,
+    };
+    let weak = (weak > 0).then(|| {
+        format!("Flows are cut off by the failure of {}.", show::counted(weak, "weak part"))
+    });
+    let left = summary.runs.iter().any(|run| run.left_to_bound > 0);
+    let left = left.then(|| "Some expectations are left to `ringtap bound`.".into());
+    [outcome].into_iter().chain(weak).chain(left).collect::<Vec<_>>().join(" ")
 }
 
 pub(super) fn table(page: &mut Page, summary: &Summary) {

@@ -3,10 +3,12 @@
 mod distribution;
 pub(crate) mod hex;
 pub(crate) mod quantity;
+mod sample;
 pub(crate) mod show;
 pub(crate) mod text;
 mod time;
 pub(crate) mod uart;
 
 pub(crate) use distribution::{Distribution, Spread};
+pub(crate) use sample::Sample;
 pub use time::Timestamp;

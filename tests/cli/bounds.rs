@@ -215,3 +215,31 @@ fn a_loop_adds_up_its_parts_and_can_fail_a_build() {
     );
     assert_eq!(bounds["loops"][0]["class"], "discrete");
 }
+
+#[test]
+fn frames_to_a_client_that_waits_too_long_count_as_flooded() {
+    let star = Toml::new("4s")
+        .with("defaults", "ageing = '1s'")
+        .with("line", "name = 'sw'; switches = 1")
+        .with("host", "name = 'io'; attach = 'sw1'; speed = '10Mbit/s'");
+    let toml = ["plc", "gateway", "camera", "drive"]
+        .into_iter()
+        .fold(star, |toml, name| toml.host(name, "sw1"))
+        .flow(
+            "modbus-tcp",
+            "plc",
+            "gateway",
+            "period = '100ms'; server_time = '3s'; timeout = '5s'",
+        )
+        .flow("raw", "camera", "plc", "period = '50ms'; frame_size = 1518; burst = 10")
+        .flow("egd", "drive", "io", "period = '10ms'; bytes = 16")
+        .flow("egd", "io", "drive", "period = '10ms'; bytes = 16");
+    assert_eq!(assert_within(&toml, ["worst_us", "worst_response_time_us"]), 4);
+}
+
+#[test]
+fn a_tree_that_can_split_has_no_bound_on_its_recovery() {
+    let toml = ring("1s", "switches = 30; protocol = 'rstp'", "sw2", "sw4")
+        .with("expect", "max_recovery = '60s'");
+    assert_eq!(of("bound", &toml, 1)["rings"][0]["worst_recovery_ms"], Value::Null);
+}

@@ -1,7 +1,7 @@
 //! The master, the devices and the loopback suite, against each other and against rude clients.
 
 use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
 use serde_json::{Value, json};
@@ -183,4 +183,38 @@ fn a_port_that_cannot_be_used_is_explained() {
     for (path, cause) in [(missing, "plugged in?"), (file, "not a serial port")] {
         assert!(run(&format!("modbus read {}", path.display()), 2).1.contains(cause));
     }
+}
+
+#[test]
+fn a_scaled_write_says_what_was_stored() {
+    let map = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&map, "name,address,scale\n#1,40001,10\n").unwrap();
+    let server = serve("tcp://:0");
+    let write = format!("modbus write {} --map {}", server.address(), map.path().display());
+    assert_eq!(run(&format!("{write} #1=14"), 0).0, "#1 = 10, the nearest to 14 (confirmed)\n");
+    assert_eq!(run(&format!("{write} #1=20"), 0).0, "#1 = 20 (confirmed)\n");
+    std::fs::write(&map, "name,address,scale,units\na,40001,2,5\n").unwrap();
+    assert!(run(&format!("{write} a=5"), 2).1.contains("decimal comma"));
+}
+
+#[test]
+fn a_reply_from_another_unit_confirms_nothing() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let write =
+        format!("modbus write tcp://{} --unit 3 --address 0 5", listener.local_addr().unwrap());
+    let server = std::thread::spawn(move || {
+        let (mut client, mut message) = (listener.accept().unwrap().0, [0; 12]);
+        client.read_exact(&mut message).unwrap();
+        message[6] = 9;
+        client.write_all(&message).unwrap();
+    });
+    assert!(run(&format!("{write} --timeout 30s"), 1).1.contains("from unit 9"));
+    server.join().unwrap();
+}
+
+#[test]
+fn a_silent_ncap_server_is_named() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let target = format!("tcp://{}", listener.local_addr().unwrap());
+    assert!(run(&format!("ncap read {target} --timeout 50ms"), 2).1.contains(&target));
 }

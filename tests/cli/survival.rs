@@ -20,6 +20,7 @@ fn a_closed_pipe_ends_quietly() {
         "ncap watch model",
         "robot send model check 4",
         "loopback parallel",
+        "demo",
         "completions bash",
         "--help",
     ] {
@@ -51,4 +52,25 @@ fn a_failed_write_leaves_the_earlier_file() {
         assert_eq!(fs::read_to_string(&path).unwrap(), "earlier");
         assert_eq!(folder.path().read_dir().unwrap().count(), 1, "{line} left a draft");
     }
+}
+
+#[test]
+fn a_report_never_replaces_an_input() {
+    let folder = tempfile::tempdir().unwrap();
+    for (command, input) in [
+        ("analyze", "captures/line3.pcapng"),
+        ("sim", "scenarios/mrp.toml"),
+        ("bound", "scenarios/mrp.toml"),
+        ("sweep", "scenarios/mrp.toml"),
+    ] {
+        fs::copy(input, folder.path().join("input")).unwrap();
+        let args = [command, "input", "--junit", "./input"];
+        let done = Command::new(RINGTAP).current_dir(&folder).args(args).output().unwrap();
+        assert_eq!(done.status.code(), Some(2));
+        assert_eq!(fs::read(folder.path().join("input")).unwrap(), fs::read(input).unwrap());
+    }
+    let other = folder.path().join("other.pcapng");
+    fs::copy("captures/rstp.pcapng", &other).unwrap();
+    let args = ["analyze", "--html", other.to_str().unwrap(), "captures/line3.pcapng"];
+    assert!(crate::run::outputs(&args, &[], 2).1.contains("is a capture"));
 }

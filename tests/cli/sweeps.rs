@@ -6,8 +6,9 @@ use serde_json::{Value, json};
 
 use crate::bounds::of;
 use crate::rig::{json, run};
-use crate::run::outputs;
-use crate::support::networks::ring;
+use crate::run::{file, outputs};
+use crate::support::networks::{Toml, ring};
+use crate::support::script::{Script, read, rtu};
 
 const SWEEP: &str =
     "sweep scenarios/topologies/ring.toml --faults trunks --vary ring.profile=30ms,200ms --seeds 2";
@@ -117,5 +118,40 @@ fn simulating_capturing_and_modelling_gives_back_periods_and_sizes() {
             .all(|pair| (ratio(pair) - 1.0).abs() < 0.05),
         "{comparison:#}"
     );
-    assert!(run("model captures/rstp.pcapng", 2).1.contains("no repeated"));
+    let ring_alone = run("model captures/rstp.pcapng", 0).0;
+    assert!(outputs(&["sim", "-"], ring_alone.as_bytes(), 0).0.contains("rstp.pcapng"));
+    let mut serial = Script::default();
+    serial.serial(0.0, &rtu(1, &read(0, 1)));
+    assert!(outputs(&["model", "-"], &file(&serial), 2).1.contains("nothing to model"));
+}
+
+#[test]
+fn a_receiver_that_is_cut_off_excuses_no_other() {
+    let with_gap = |most: &str| {
+        Toml::new("1s")
+            .with("ring", "name = 'sw'; switches = 6; protocol = 'hiper-ring'")
+            .host("plc", "sw2")
+            .host("screen", "sw3")
+            .host("io", "sw4")
+            .with("flow", "name = 'out'; protocol = 'egd'; from = 'plc'; delivery = 'multicast'; period = '10ms'; bytes = 8")
+            .with("fault", "at = '100ms'; kind = 'cut'; switch = 'sw3'")
+            .with("expect", format!("flow = 'out'; max_gap = '{most}'"))
+    };
+    assert_eq!(of("sweep --faults own", &with_gap("50ms"), 1)["runs"][0]["cut_off_flows"], 1);
+    of("sweep --faults own", &with_gap("450ms"), 0);
+}
+
+#[test]
+fn a_model_keeps_what_differs_between_the_polls_of_a_unit() {
+    let poll = "protocol = 'modbus-tcp'; from = 'a'; to = 'b'; period = '100ms'";
+    let toml = ring("2s", "switches = 4; protocol = 'mrp'; test_interval = '7ms'", "sw2", "sw3")
+        .with("flow", format!("name = 'quick'; {poll}; server_time = '2ms'; priority = 5"))
+        .with("flow", format!("name = 'slow'; {poll}; server_time = '50ms'; address = 9"));
+    let capture = tempfile::NamedTempFile::new().unwrap();
+    of(&format!("sim --tap sw2:sw3 --pcap {}", capture.path().display()), &toml, 0);
+    let (model, _) = outputs(&["model", capture.path().to_str().unwrap()], &[], 0);
+    let line = |part: &str| model.lines().find(|line| line.contains(part)).unwrap();
+    assert!(line("server_time = \"2.0").contains("priority = 5"), "{model}");
+    assert!(!line("server_time = \"50").contains("priority"), "{model}");
+    assert!(line("mrp").contains("test_interval = \"7ms\""), "{model}");
 }

@@ -14,7 +14,7 @@ use crate::analysis::findings::{Findings, Tally};
 use crate::analysis::limits::{self, Capped};
 use crate::analysis::report::Counters;
 use crate::analysis::{Journal, Node, Stamp};
-use crate::units::Distribution;
+use crate::units::{Distribution, Sample};
 
 /// The values kept of the last write to each range: all that one request can hold of registers.
 const VALUES_KEPT: usize = 123;
@@ -86,6 +86,8 @@ pub(super) struct Poll {
     last: Timestamp,
     pub periods: Distribution,
     pub cadence: Cadence,
+    pub priority: Option<u8>,
+    pub response_times: Sample,
     pub writes: Option<Box<Writes>>,
 }
 
@@ -163,6 +165,7 @@ impl Ledger {
         &mut self,
         key: PollKey,
         parsed: Option<&Request<'_>>,
+        priority: Option<u8>,
         stamp: Stamp,
         log: &mut Findings,
     ) -> Account {
@@ -173,6 +176,8 @@ impl Ledger {
             periods: Distribution::ranked(rank),
             first: stamp,
             cadence: Cadence::default(),
+            priority,
+            response_times: Sample::default(),
             writes: None,
         };
         let poll = self.polls.slot(key, stamp, log, fresh).map(|(index, poll)| {
@@ -203,10 +208,14 @@ impl Ledger {
     #[inline]
     pub fn answer(&mut self, request: &Pending, stamp: Stamp, journal: &mut Journal) {
         let Account { conversation: id, poll } = request.account;
-        let cadence = poll.map(|poll| &self.polls[poll as usize].cadence);
+        let took = stamp.time.since(request.stamp.time);
+        let cadence = poll.map(|poll| {
+            let poll = &mut self.polls[poll as usize];
+            poll.response_times.record(took);
+            &poll.cadence
+        });
         let period = cadence.filter(|cadence| cadence.is_periodic()).and_then(Cadence::period);
         let conversation = &mut self.conversations[id.0 as usize];
-        let took = stamp.time.since(request.stamp.time);
         conversation.response_times.record_time(took);
         if took > journal.settings.timeout {
             conversation.late.add(stamp);

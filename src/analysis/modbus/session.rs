@@ -249,8 +249,13 @@ impl Books {
             _ => {}
         }
         let key = PollKey { conversation: self.conversation(unit, stamp, context), function, span };
-        let account =
-            context.ledger.request(key, parsed.as_ref().ok(), stamp, &mut context.journal.findings);
+        let account = context.ledger.request(
+            key,
+            parsed.as_ref().ok(),
+            self.route.priority,
+            stamp,
+            &mut context.journal.findings,
+        );
         let transaction = envelope.transaction;
         let request = Pending { stamp, transaction, unit, function, span, account, excused: false };
 

@@ -85,6 +85,8 @@ fn add_polls(ledger: &Ledger, conversations: &mut [report::Conversation]) {
             quantity: key.span.map(|span| span.quantity),
             count: poll.count,
             first: poll.first,
+            priority: poll.priority,
+            sampled_response_us: poll.response_times.median_and_max(),
             periodic: poll.count > 2 && poll.cadence.is_periodic(),
             period_ms,
             jitter_ms: poll.periods.width(1e6),

@@ -14,6 +14,7 @@ use crate::cli::log::Log;
 use crate::cli::watch::stop;
 use crate::cli::{Verdict, output};
 use crate::rig::modbus::Target;
+use crate::rig::modbus::points::Addressed;
 use crate::rig::modbus::poller::{Event, Poller};
 use crate::tui::supervisor::Supervisor;
 use crate::units::quantity;
@@ -54,10 +55,14 @@ impl Args {
         let (points, stop) =
             (self.selection.points(&self.target, &self.names, self.count)?, stop()?);
         let master = self.master.open(&self.target, self.selection.uart(), &stop)?;
-        let (has_screen, columns) = (
-            io::stdout().is_terminal(),
-            points.iter().map(|it| (&*it.point.name, &*it.point.units)),
-        );
+        let has_several_units = points.windows(2).any(|pair| pair[0].unit != pair[1].unit);
+        let title = |it: &Addressed| match has_several_units {
+            true => format!("unit {} {}", it.unit, it.point.name),
+            false => it.point.name.clone(),
+        };
+        let (has_screen, titles) =
+            (io::stdout().is_terminal(), Vec::from_iter(points.iter().map(title)));
+        let columns = titles.iter().zip(&points).map(|(title, it)| (&**title, &*it.point.units));
         let file = self.log.as_ref().map(|path| Log::append(path, columns.clone())).transpose()?;
         let mut logs: Vec<Log> = file
             .into_iter()

@@ -46,11 +46,18 @@ impl Args {
         for group in writes.chunks(if self.selection.is_by_name() { 1 } else { writes.len() }) {
             let (first, _) = &group[0];
             if let Err(failure) = self.send(&mut master, group) {
+                let is_silent = matches!(failure, Failure::Silent(_));
                 errors.push(failure.to_json());
                 verdict = super::judge(
                     &format!("{} unit {}, {}", self.target, first.unit, first.point.name),
                     failure,
                 )?;
+                if is_silent {
+                    output::warn(match first.unit {
+                        BROADCAST => "a gateway broadcasts unit 0, and then nobody confirms it",
+                        _ => "the write may have been carried out all the same",
+                    });
+                }
                 break;
             }
             written.extend(group.iter().map(|(it, _)| it.point.name.clone()));
@@ -59,7 +66,7 @@ impl Args {
             for (it, text) in group.iter().filter(|_| !self.json) {
                 let note =
                     if is_broadcast { "broadcast, which nobody confirms" } else { "confirmed" };
-                output::print(&format!("{} = {text} ({note})\n", it.point.name))?;
+                output::print(&format!("{} ({note})\n", it.point.assignment(text)))?;
             }
         }
         if self.json {

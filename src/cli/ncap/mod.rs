@@ -18,6 +18,7 @@ use super::{Verdict, output};
 use crate::map::cells;
 use crate::rig::ncap::{Node, tcp};
 use crate::rig::parallel::model::Clock;
+use crate::threads::Stop;
 use crate::units::hex;
 use crate::units::quantity;
 
@@ -117,13 +118,12 @@ impl Args {
     }
 
     fn work(&self, recordings: &mut Recordings) -> Result<()> {
-        let mut open = |target: &str, clock: Clock| self.reach.open(target, clock, recordings);
+        let mut open =
+            |target: &str| self.reach.open(target, Clock::MODELLED, recordings, Stop::default());
         match &self.job {
-            Job::Sheets { target } => {
-                show::sheets(&open(target, Clock::MODELLED)?.sheets()?, self.json)
-            }
+            Job::Sheets { target } => show::sheets(&open(target)?.sheets()?, self.json),
             Job::Read { target, channels } => {
-                let mut node = open(target, Clock::MODELLED)?;
+                let mut node = open(target)?;
                 let sheets = node.sheets()?;
                 let named = channels
                     .iter()
@@ -133,9 +133,7 @@ impl Args {
                     if named.is_empty() { sheets.channels.iter().collect() } else { named };
                 show::readings(&show::read(node.as_mut(), chosen)?, self.json)
             }
-            Job::Set { target, channel, value } => {
-                self.set(open(target, Clock::MODELLED)?.as_mut(), channel, value)
-            }
+            Job::Set { target, channel, value } => self.set(open(target)?.as_mut(), channel, value),
             Job::Watch { target, interval, duration, mask } => {
                 let watch = watch::Watch {
                     interval: *interval,
@@ -143,16 +141,16 @@ impl Args {
                     mask: Status(*mask),
                     is_json: self.json,
                 };
-                watch.run(open(target, Clock::wall())?.as_mut(), &stop()?)
+                let stop = stop()?;
+                let mut node = self.reach.open(target, Clock::wall(), recordings, stop.clone())?;
+                watch
+                    .run(node.as_mut(), &stop)
+                    .or_else(|error| if stop.is_requested() { Ok(()) } else { Err(error) })
             }
             Job::Request { target, function, channel, hex } => {
                 let data = if hex.is_empty() { Vec::new() } else { hex::bytes(&hex.join(" "))? };
-                let reply = Hex(&open(target, Clock::MODELLED)?.request(
-                    Function(*function),
-                    *channel,
-                    &data,
-                )?)
-                .to_string();
+                let reply =
+                    Hex(&open(target)?.request(Function(*function), *channel, &data)?).to_string();
                 if self.json {
                     output::print_json(&json!({"format": 1, "data": reply}))
                 } else {

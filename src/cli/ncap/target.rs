@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Error, Result, ensure};
+use anyhow::{Context, Error, Result, ensure};
 use ringtap_dissectors::ieee1451::tcp::PORT;
 
 use crate::capture::logic::wiring::Wiring;
@@ -13,17 +13,15 @@ use crate::rig::modbus::Endpoint;
 use crate::rig::ncap::tcp::Remote;
 use crate::rig::ncap::{Description, Manager, ManagerModel, Ncap, Node};
 use crate::rig::parallel::model::{Clock, Modelled};
+use crate::threads::Stop;
 use crate::units::quantity;
-
-/// A server answers only once a new STIM has warmed up.
-const SERVER_PATIENCE: Duration = Duration::from_secs(70);
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Reach {
     /// The protocol manager between the port and the STIM
     #[arg(long, default_value = "8-in-5-out", global = true)]
     manager: Manager,
-    /// How long each step of the manager may take
+    /// How long each step of the manager may take. A server has five times that to greet
     #[arg(long, value_name = "TIME", default_value = "1s", value_parser = quantity::positive_duration, global = true)]
     timeout: Duration,
     /// Have the model's STIM swapped for another at that time; may be repeated
@@ -56,6 +54,7 @@ impl Reach {
         target: &str,
         clock: Clock,
         recordings: &mut Recordings,
+        stop: Stop,
     ) -> Result<Box<dyn Node>> {
         let Some(place) = target.strip_prefix("tcp://") else {
             return Ok(Box::new(self.open_local(target, clock, recordings)?));
@@ -64,8 +63,23 @@ impl Reach {
             !recordings.is_wanted(),
             "a client has no pins to record: give --record to the server, or use `ringtap live`"
         );
+        self.refuse_model_options()?;
         let addresses = Endpoint::parse(place, PORT).map_err(Error::msg)?.addresses()?;
-        Ok(Box::new(Remote::connect(&addresses, self.access.token.as_ref(), SERVER_PATIENCE)?))
+        let remote = Remote::connect(
+            &addresses,
+            self.access.token.as_ref(),
+            self.timeout.saturating_mul(5),
+            stop,
+        );
+        Ok(Box::new(remote.with_context(|| target.to_owned())?))
+    }
+
+    fn refuse_model_options(&self) -> Result<()> {
+        ensure!(
+            self.swap.is_empty() && self.record_tii.is_none(),
+            "--swap and --record-tii are for the model"
+        );
+        Ok(())
     }
 
     pub fn open_local(
@@ -90,10 +104,7 @@ impl Reach {
                 Modelled::port(model, clock)
             }
             _ => {
-                ensure!(
-                    self.swap.is_empty() && self.record_tii.is_none(),
-                    "--swap and --record-tii are for the model"
-                );
+                self.refuse_model_options()?;
                 parallel::open(target)?
             }
         };

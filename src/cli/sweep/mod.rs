@@ -109,6 +109,7 @@ fn shard(text: &str) -> Result<(usize, usize), &'static str> {
 
 impl Args {
     pub fn run(self) -> Result<Verdict> {
+        output::spare(self.paths.iter().chain(&self.results), &[&self.junit, &self.html])?;
         let results = if self.merge { Results::merge(&self.paths)? } else { self.sweep()? };
         if self.shard.is_some() {
             output::status(format_args!(

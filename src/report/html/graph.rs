@@ -87,6 +87,22 @@ fn layout(distances: &[Vec<f64>]) -> Vec<[f64; 2]> {
     places
 }
 
+/// For each node, whether its name goes above it, since another has taken the room below.
+fn raised_names(nodes: &[Node], places: &[[f64; 2]]) -> Vec<bool> {
+    /// Half the width of a letter, and the height of a line.
+    const LETTER: [f64; 2] = [3.5, 13.0];
+    let mut raised: Vec<bool> = Vec::new();
+    for (node, [x, y]) in nodes.iter().zip(places) {
+        let mut earlier = nodes.iter().zip(places).zip(&raised).filter(|(_, raised)| !**raised);
+        let collides = earlier.any(|((other, [ox, oy]), _)| {
+            let letters = node.name.len().min(22) + other.name.len().min(22);
+            (x - ox).abs() < LETTER[0] * letters as f64 && (y - oy).abs() < LETTER[1]
+        });
+        raised.push(collides);
+    }
+    raised
+}
+
 pub(super) fn draw(nodes: &[Node], edges: &[Edge], caption: &str) -> Markup {
     if nodes.is_empty() || nodes.len() > MAX_NODES {
         return Markup::default();
@@ -118,13 +134,13 @@ pub(super) fn draw(nodes: &[Node], edges: &[Edge], caption: &str) -> Markup {
                 @let class = if edge.is_blocked.contains(&true) { "spare" } else if edge.ends.iter().any(|&end| nodes[end].is_host) { "drop" } else { "wire" };
                 line.(class) x1=(x1) y1=(y1) x2=(x2) y2=(y2) {}
             }
-            @for (node, [x, y]) in nodes.iter().zip(&places) {
+            @for ((node, [x, y]), is_raised) in nodes.iter().zip(&places).zip(raised_names(nodes, &places)) {
                 g transform={"translate(" (at(*x)) " " (at(*y)) ")"} {
                     title { (node.name) }
                     @if node.is_host { circle.node.failed[node.has_failed] r=(at(size * 0.6)) {} }
                     @else { rect.node.failed[node.has_failed] x=(at(-size)) y=(at(-size)) width=(at(2.0 * size)) height=(at(2.0 * size)) rx="2" {} }
                     @if scale > 25.0 || node.has_failed {
-                        text.halo.minor[node.is_host] y=(at(size + 13.0)) text-anchor="middle" { (short(&node.name, 22)) }
+                        text.halo.minor[node.is_host] y=(at(if is_raised { -size - 5.0 } else { size + 13.0 })) text-anchor="middle" { (short(&node.name, 22)) }
                         @if scale > 50.0 { text.halo.minor y=(at(size + 25.0)) text-anchor="middle" { (short(&node.note, 22)) } }
                     }
                 }

@@ -4,10 +4,12 @@ mod analysis;
 mod charts;
 mod graph;
 mod sim;
+mod sweep;
 
 pub(crate) use analysis::analysis;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-pub(crate) use sim::{simulation, sweep};
+pub(crate) use sim::simulation;
+pub(crate) use sweep::sweep;
 
 use super::page::Page;
 

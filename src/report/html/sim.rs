@@ -1,5 +1,6 @@
-//! The HTML reports of `sim` and `sweep`.
+//! The HTML report of `sim`.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use maud::{Markup, html};
@@ -8,16 +9,14 @@ use super::charts::{self, MAX_ROWS, Moment, Range};
 use super::graph::{self, Edge, Node};
 use super::{document, part, section};
 use crate::report::compare::Comparison;
-use crate::report::{sim as text, sweep as sweep_text};
+use crate::report::sim as text;
 use crate::sim::bound::worst_latencies;
 use crate::sim::scenario::{Limit, LinkId, Network, NodeId, Target};
-use crate::sim::sweep::{Plan, Summary};
 use crate::sim::{Outcome, Scenario, blocked_ports};
-use crate::units::{Spread, show};
+use crate::units::show;
 
 /// With more nodes, hosts are only counted.
 const HOSTS_DRAWN_UP_TO: usize = 40;
-const MAX_PICTURES: usize = 8;
 
 /// One part for each scenario.
 pub(crate) fn simulation(runs: &[(&Scenario, Outcome, Option<Comparison>)]) -> String {
@@ -53,7 +52,7 @@ pub(crate) fn simulation(runs: &[(&Scenario, Outcome, Option<Comparison>)]) -> S
     )
 }
 
-fn topology(scenario: &Scenario, marked: &[Target], caption: &str) -> Markup {
+pub(super) fn topology(scenario: &Scenario, marked: &[Target], caption: &str) -> Markup {
     let (network, blocked): (&Network, HashSet<_>) =
         (&scenario.network, blocked_ports(scenario).into_iter().collect());
     let is_drawn =
@@ -90,31 +89,31 @@ fn topology(scenario: &Scenario, marked: &[Target], caption: &str) -> Markup {
 
 fn latencies(scenario: &Scenario, outcome: &Outcome) -> Markup {
     let bounds = worst_latencies(scenario);
-    let rows = text::worst_of_each_family(&outcome.flows, MAX_ROWS)
-        .into_iter()
-        .take(MAX_ROWS)
-        .filter_map(|(name, flow)| {
-            let at = outcome.flows.element_offset(flow)?;
-            let limits = scenario
-                .expectations
-                .iter()
-                .filter(|it| it.flows.iter().any(|id| id.index() == at));
-            let deadline = limits
-                .filter_map(
-                    |it| if let Limit::Latency(most) = it.limit { Some(most) } else { None },
-                )
-                .min();
-            Some(Range {
-                name,
-                spread: flow.latency_us?,
-                bound: *bounds.get(at).unwrap_or(&None),
-                deadline: deadline.map(|it| it.as_micros()),
-            })
-        });
+    let mut shown = text::worst_of_each_family(&outcome.flows, MAX_ROWS);
+    let mut selection = String::new();
+    if shown.len() > MAX_ROWS {
+        shown.sort_by_key(|(_, flow)| Reverse(flow.latency_us.map(|it| it.max.to_bits())));
+        selection =
+            format!(" These are the {MAX_ROWS} slowest of {}.", show::count(shown.len() as u64));
+    }
+    let rows = shown.into_iter().take(MAX_ROWS).filter_map(|(name, flow)| {
+        let at = outcome.flows.element_offset(flow)?;
+        let limits =
+            scenario.expectations.iter().filter(|it| it.flows.iter().any(|id| id.index() == at));
+        let deadline = limits
+            .filter_map(|it| if let Limit::Latency(most) = it.limit { Some(most) } else { None })
+            .min();
+        Some(Range {
+            name,
+            spread: flow.latency_us?,
+            bound: *bounds.get(at).unwrap_or(&None),
+            deadline: deadline.map(|it| it.as_micros()),
+        })
+    });
     charts::ranges(
         &rows.collect::<Vec<_>>(),
         &format!(
-            "The red bar is the deadline, and the triangle the bound {}, where there is one.",
+            "The red bar is the deadline, and the triangle the bound {}, where there is one.{selection}",
             if scenario.faults.is_empty() {
                 "for the healthy network"
             } else {
@@ -143,66 +142,4 @@ fn timeline(outcome: &Outcome) -> Markup {
         .collect();
     moments.sort_by(|a, b| a.from.total_cmp(&b.from));
     charts::timeline(&moments, |seconds| format!("{} s", show::decimals(seconds, 3)))
-}
-
-pub(crate) fn sweep(plan: &Plan, summary: &Summary) -> String {
-    let variants = plan.variants().unwrap_or_default();
-    let scenarios = variants
-        .iter()
-        .take(MAX_ROWS)
-        .map(|(source, _, settings)| Scenario::parse(&source.file, &source.text, settings).ok());
-    let paired: Vec<_> = summary
-        .variants
-        .iter()
-        .zip(scenarios)
-        .filter_map(|(variant, scenario)| Some((variant, scenario?)))
-        .collect();
-    let chart = |spread: fn(&crate::sim::sweep::Variant) -> Option<Spread>,
-                 factor: f64,
-                 limit: fn(Limit) -> Option<f64>,
-                 caption: &str| {
-        let rows = paired.iter().filter_map(|(variant, scenario)| {
-            let deadline =
-                scenario.expectations.iter().filter_map(|it| limit(it.limit)).reduce(f64::max);
-            Some(Range {
-                name: variant.name.clone(),
-                spread: spread(variant)?.scaled(factor),
-                bound: None,
-                deadline,
-            })
-        });
-        charts::ranges(&rows.collect::<Vec<_>>(), caption)
-    };
-    let recovery =
-        |limit| if let Limit::Recovery(most) = limit { Some(most.as_micros()) } else { None };
-    let latency =
-        |limit| if let Limit::Latency(most) = limit { Some(most.as_micros()) } else { None };
-    let body = html! {
-        (part(|page| sweep_text::table(page, summary)))
-        p.faint { "Weak parts are switches, and links between them, whose failure cuts flows off. Carried is the share of flows that outlast one such failure." }
-        (section("Worst cases", part(|page| sweep_text::worst_cases(page, summary))))
-        (section("Recovery", chart(|it| it.recovery_ms, 1e3, recovery, "Over the runs whose fault disturbed a path. The red bar is the limit.")))
-        (section("Latency", chart(|it| it.max_latency_us, 1.0, latency, "Over the slowest frame of each run. The red bar is the latest deadline of any flow.")))
-        @for (variant, scenario) in paired.iter().take(MAX_PICTURES) {
-            @let network = &scenario.network;
-            @let targets = (0..network.links.len() as u32).map(|link| Target::Link(LinkId(link))).chain(network.node_ids().map(Target::Switch));
-            @let weak: Vec<_> = targets.filter(|&it| variant.single_points_of_failure.iter().any(|weak| weak.target == network.target_name(it))).collect();
-            (section(&format!("Network of {}", variant.name), topology(scenario, &weak, "A cross or a red switch is a single point of failure.")))
-        }
-    };
-    let title = format!(
-        "Sweep of {}",
-        show::list(
-            plan.scenarios
-                .iter()
-                .map(|it| show::plain(it.file.rsplit('/').next().unwrap_or_default())),
-            3
-        )
-    );
-    document(
-        &title,
-        "These are a model's figures, not measurements.",
-        (if summary.passed { "good" } else { "bad" }, &sweep_text::verdict(summary)),
-        body,
-    )
 }

@@ -29,7 +29,7 @@ pub(crate) struct Patience {
 pub(crate) enum Failure {
     #[error("no reply within {}", show::duration(*.0))]
     Silent(Duration),
-    #[error("{} came, but no sound reply: check the baud rate, parity and wiring", show::counted(*.0 as u64, "byte"))]
+    #[error("{} came, but no sound reply: check the protocol, and on a serial line the baud rate, parity and wiring", show::counted(*.0 as u64, "byte"))]
     Garbled(usize),
     #[error("only the line's echo came back, and no reply; with a slow device, give --echo yes")]
     OnlyEcho,
@@ -37,6 +37,8 @@ pub(crate) enum Failure {
     Refused(Exception),
     #[error("the reply {} does not fit the request", Hex(.0))]
     Unfit(Vec<u8>),
+    #[error("the reply is from unit {0}")]
+    OtherUnit(u8),
     #[error(transparent)]
     Io(#[from] io::Error),
 }
@@ -222,6 +224,12 @@ impl<'a> Master<'a> {
             let deadline = self.send(transport, &request)?;
             while let Some(reply) = transport.receive(|_| &[Role::Response], deadline)? {
                 if reply.transaction == request.transaction {
+                    // 0 and 255 both mean the server itself, which may answer under any number.
+                    let is_named = |unit: u8| !matches!(unit, 0 | 255);
+                    if reply.unit != request.unit && is_named(reply.unit) && is_named(request.unit)
+                    {
+                        return Err(Failure::OtherUnit(reply.unit));
+                    }
                     return if Function::of(reply.pdu[0]).0 == request.pdu[0] {
                         Ok(reply.pdu)
                     } else {

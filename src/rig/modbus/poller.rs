@@ -57,7 +57,7 @@ impl Poller<'_> {
                 );
                 each(Event::Wrote(
                     written
-                        .map(|()| format!("{name} = {text}"))
+                        .map(|()| self.points[at].point.assignment(&text))
                         .map_err(|failure| format!("{name}: {failure}")),
                 ))?;
                 due = Instant::now();

@@ -21,6 +21,8 @@ const SEATS: Seats = Seats { count: 32, give_up_after: Duration::from_secs(60) }
 /// From a client, in bytes.
 const MAX_REQUEST: usize = 4096;
 const IDLE: Duration = Duration::from_secs(3600);
+/// A server answers a read only once a new STIM has warmed up.
+const WARM_UP_PATIENCE: Duration = Duration::from_secs(70);
 /// Kept for clients that poll seldom.
 const EVENTS_KEPT: usize = 1024;
 
@@ -98,8 +100,7 @@ pub(crate) fn converse(
 ) -> io::Result<()> {
     let refusal =
         |cause: &dyn std::fmt::Display| Message::Refusal(cause.to_string().as_bytes()).to_bytes();
-    let (mut pending, mut told, mut is_admitted) =
-        (Vec::new(), lock(shared).count, token.is_none());
+    let (mut pending, mut is_admitted, mut told) = (Vec::new(), token.is_none(), None);
     loop {
         let bytes = receive(
             client,
@@ -107,6 +108,7 @@ pub(crate) fn converse(
             if is_admitted { IDLE } else { Token::PATIENCE },
             MAX_REQUEST,
         )?;
+        // The greeting takes no lock, which another client may hold for a whole warm-up.
         let answer = match Message::parse(&bytes) {
             Ok(Message::Token(offered)) if token.is_none_or(|token| token.is(offered)) => {
                 is_admitted = true;
@@ -116,16 +118,19 @@ pub(crate) fn converse(
                 return client.send(&refusal(&"this server needs its token first"));
             }
             Ok(Message::Request(frame)) => {
-                match lock(shared).ncap.request(frame.function, frame.channel, frame.data) {
+                let shared = &mut *lock(shared);
+                told.get_or_insert(shared.count);
+                match shared.ncap.request(frame.function, frame.channel, frame.data) {
                     Ok(data) => Message::Reply(Frame { data: &data, ..frame }).to_bytes(),
                     Err(error) => refusal(&error),
                 }
             }
             Ok(Message::Poll) => {
                 let shared = &mut *lock(shared);
+                let told = told.get_or_insert(shared.count);
                 shared.look(tell).map_or_else(
                     |error| refusal(&error),
-                    |()| Message::Events(shared.since(&mut told)).to_bytes(),
+                    |()| Message::Events(shared.since(told)).to_bytes(),
                 )
             }
             _ => refusal(&"that is no request"),
@@ -134,28 +139,43 @@ pub(crate) fn converse(
     }
 }
 
+/// A connection that gives up when asked to stop.
+#[derive(Debug)]
+struct Stoppable(Connection, Stop);
+
+impl Channel for Stoppable {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.send(bytes)
+    }
+
+    fn receive(&mut self, patience: Duration, out: &mut Vec<u8>) -> io::Result<()> {
+        let known = out.len();
+        self.0.receive(patience.min(Stop::GLANCE), out)?;
+        let gives_up = out.len() == known && self.1.is_requested();
+        if gives_up { Err(io::ErrorKind::Interrupted.into()) } else { Ok(()) }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Remote {
-    connection: Connection,
+    connection: Stoppable,
     pending: Vec<u8>,
     timeout: Duration,
 }
 
 impl Remote {
+    /// `timeout` is for the server to show that it is there.
     pub fn connect(
         addresses: &[SocketAddr],
         token: Option<&Token>,
         timeout: Duration,
+        stop: Stop,
     ) -> Result<Self, Error> {
-        let mut remote = Self {
-            connection: Connection::open(addresses, timeout)?,
-            pending: Vec::new(),
-            timeout,
-        };
-        token
-            .map(|token| remote.ask(&Message::Token(token.as_bytes()), |_| Some(())))
-            .transpose()?;
-        Ok(remote)
+        let connection = Stoppable(Connection::open(addresses, timeout)?, stop);
+        let mut remote = Self { connection, pending: Vec::new(), timeout };
+        // A server that wants no token takes any.
+        remote.ask(&Message::Token(token.map_or(&[], Token::as_bytes)), |_| Some(()))?;
+        Ok(Self { timeout: timeout.max(WARM_UP_PATIENCE), ..remote })
     }
 
     fn ask<T>(

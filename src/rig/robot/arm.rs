@@ -25,6 +25,8 @@ pub(crate) struct Arm {
     #[serde(skip)]
     pub fails_at: Option<u64>,
     #[serde(skip)]
+    pub longest_task: Duration,
+    #[serde(skip)]
     tasks: u64,
 }
 
@@ -37,6 +39,7 @@ impl Default for Arm {
             outputs: Default::default(),
             path: vec![[0.0; 3]],
             fails_at: None,
+            longest_task: Duration::ZERO,
             tasks: 0,
         }
     }
@@ -71,7 +74,7 @@ impl Arm {
             };
             self.step(*code, &arguments.iter().zip(self.position).map(resolve).collect::<Vec<_>>())
         });
-        steps.sum()
+        steps.sum::<Option<_>>().inspect(|&time| self.longest_task = self.longest_task.max(time))
     }
 
     fn step(&mut self, code: u8, values: &[f64]) -> Option<Duration> {

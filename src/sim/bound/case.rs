@@ -351,9 +351,8 @@ impl<'a> Case<'a> {
 
     pub fn flooding_warning(&self) -> Option<String> {
         let flow = &self.scenario.flows[self.routes.flooded?.index()];
-        let receiver = &self.scenario.network[flow.to[0]].name;
         Some(format!(
-            "Switches forget where {receiver} is within this duration, so {} counts as flooded.",
+            "Switches can forget a silent host within this duration, so {} counts as flooded.",
             flow.name
         ))
     }

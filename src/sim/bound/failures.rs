@@ -38,6 +38,7 @@ pub(super) struct Suffered {
     pub worst: Result<f64, Reason>,
     pub response: Result<f64, Reason>,
     pub after: Option<Failure>,
+    /// Links between switches.
     pub cut_off_by: u32,
 }
 
@@ -87,11 +88,7 @@ pub(super) fn worst(scenario: &Scenario, paths: &Forest, healthy: &Case<'_>) -> 
         .par_chunks(hosts.len().div_ceil(HOST_CASES).max(1))
         .map(|hosts| without_hosts(network, paths, healthy, hosts));
 
-    let mut suffered: Vec<_> = join(start(), trunks.chain(hosts).reduce(start, join));
-    for (suffered, flow) in suffered.iter_mut().zip(&scenario.flows) {
-        suffered.cut_off_by += 1 + flow.to.len() as u32;
-    }
-    suffered
+    join(start(), trunks.chain(hosts).reduce(start, join))
 }
 
 /// Whether the loss of a host's link is a topology change.

@@ -2,8 +2,8 @@
 //! method and its assumptions.
 //!
 //! `streams` says what each flow puts on the wire and where it goes, `port` bounds the wait at one
-//! port and `chain` along a path, `case` carries jitter from port to port through one topology, and `failures` finds the
-//! worst of the topologies.
+//! port and `chain` along a path, `case` carries jitter from port to port through one topology, and
+//! `failures` finds the worst of the topologies.
 
 mod case;
 mod chain;
@@ -45,6 +45,7 @@ pub(crate) fn bound(scenario: &Scenario) -> Result<Bounds, SimError> {
             let of_modbus = |time: Result<f64, Reason>| {
                 time.ok().filter(|_| matches!(flow.traffic, Traffic::Modbus(_))).map(micros)
             };
+            let own_links = 1 + flow.to.len() as u32;
             FlowBound {
                 name: flow.name.clone(),
                 family: flow.family.clone(),
@@ -57,14 +58,15 @@ pub(crate) fn bound(scenario: &Scenario) -> Result<Bounds, SimError> {
                 worst_after_failure_us: suffered.worst.ok().map(micros),
                 reason_after_failure: why(suffered.worst),
                 worst_failure: suffered.after.map(|failure| failure.name(network)),
-                cut_off_by: suffered.cut_off_by,
+                cut_off_by: suffered.cut_off_by + own_links,
+                has_weak_link: suffered.cut_off_by > 0,
                 hops,
             }
         },
     );
     let flows: Vec<_> = flows.collect();
     let (rings, loops) = (
-        recovery::rings(network, |ring| {
+        recovery::rings(network, scenario.tree_may_split, |ring| {
             healthy.lap(ring).ok().map(|[_, most]| Time(most.ceil() as u64))
         }),
         loops::all(scenario, &flows),
@@ -83,6 +85,9 @@ pub(crate) fn bound(scenario: &Scenario) -> Result<Bounds, SimError> {
     };
     bounds.expectations =
         scenario.expectations.iter().filter_map(|it| expect::check_bound(it, &bounds)).collect();
+    if bounds.expectations.len() < scenario.expectations.len() {
+        bounds.warnings.push("Some expectations are left to `ringtap sim` and `sweep`.".into());
+    }
     bounds.passed = bounds.expectations.iter().all(|check| check.passed);
     Ok(bounds)
 }
@@ -100,7 +105,7 @@ pub(crate) fn worst_latencies(scenario: &Scenario) -> Vec<Option<f64>> {
 
 /// Of the slowest ring, by its timers alone.
 pub(super) fn worst_recovery(scenario: &Scenario) -> Time {
-    let rings = recovery::rings(&scenario.network, |_| Some(Time::ZERO));
+    let rings = recovery::rings(&scenario.network, false, |_| Some(Time::ZERO));
     rings
         .iter()
         .filter_map(|ring| ring.worst_recovery_ms)

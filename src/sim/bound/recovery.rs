@@ -21,12 +21,21 @@ fn sum(
 }
 
 /// `lap` gives the longest that a frame of a ring's protocol takes to go round it.
-pub(super) fn rings(network: &Network, lap: impl Fn(&Ring) -> Option<Time>) -> Vec<RingBound> {
+pub(super) fn rings(
+    network: &Network,
+    tree_may_split: bool,
+    lap: impl Fn(&Ring) -> Option<Time>,
+) -> Vec<RingBound> {
+    let split = |tree: RingBound| RingBound {
+        worst_recovery_ms: None,
+        basis: "a link failure can split it for good".into(),
+        ..tree
+    };
     network
         .rings
         .iter()
         .map(|ring| managed(network, ring, lap(ring)))
-        .chain(spanning_tree(network))
+        .chain(spanning_tree(network).map(|tree| if tree_may_split { split(tree) } else { tree }))
         .collect()
 }
 

@@ -39,6 +39,9 @@ pub(crate) struct FlowBound {
     pub worst_failure: Option<String>,
     /// The links whose failure leaves it none.
     pub cut_off_by: u32,
+    /// One of those is not a host's own.
+    #[serde(skip)]
+    pub has_weak_link: bool,
     pub hops: Vec<Hop>,
 }
 

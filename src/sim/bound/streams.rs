@@ -6,6 +6,7 @@ use super::Reason;
 use crate::sim::scenario::{
     Arrivals, Delivery, Flow, FlowId, Network, NodeId, PortId, Scenario, Traffic,
 };
+use crate::sim::time::Time;
 use crate::sim::topology::Forest;
 use crate::sim::traffic::modbus;
 
@@ -119,6 +120,20 @@ pub(super) struct Upset<'a> {
 struct Knowledge {
     /// `None` if all do, whether they hear or not.
     heard: Option<BTreeMap<(NodeId, u16), Vec<bool>>>,
+    ageing: Time,
+}
+
+/// Whether a flow speaks before it is forgotten, with as long again to spare for the queues. Polls
+/// are skipped while a slow server answers.
+fn is_remembered(flow: &Flow, ageing: Time) -> bool {
+    let answer =
+        if let Traffic::Modbus(poll) = flow.traffic { poll.server_time } else { Time::ZERO };
+    flow.arrivals != Arrivals::Poisson && (flow.period + flow.jitter + answer) * 2 < ageing
+}
+
+/// The two ends of a busy Modbus connection teach each other's switches.
+fn teaches_itself(flow: &Flow, ageing: Time) -> bool {
+    matches!(flow.traffic, Traffic::Modbus(_)) && is_remembered(flow, ageing)
 }
 
 impl Knowledge {
@@ -127,17 +142,14 @@ impl Knowledge {
         let ageings = network.node_ids().filter_map(|node| Some(network.switch(node)?.ageing));
         let ageing = ageings.min().unwrap_or(scenario.duration);
         if !upset.is_flushed && scenario.duration <= ageing {
-            return Self { heard: None };
+            return Self { heard: None, ageing };
         }
-        // The two ends of a Modbus connection teach each other's switches, and are not looked up.
-        let one_way = streams
-            .iter()
-            .filter(|it| !matches!(scenario.flows[it.flow.index()].traffic, Traffic::Modbus(_)));
+        let flow = |stream: &Stream| &scenario.flows[stream.flow.index()];
+        let one_way = streams.iter().filter(|it| !teaches_itself(flow(it), ageing));
         let mut heard: BTreeMap<_, _> =
             one_way.filter_map(|it| Some(((it.to?, it.vlan), Vec::new()))).collect();
-        for stream in streams
-            .iter()
-            .filter(|it| it.jitter.is_ok_and(|jitter| it.period + jitter < ageing.0 as f64))
+        for stream in
+            streams.iter().filter(|it| it.jitter.is_ok() && is_remembered(flow(it), ageing))
         {
             let Some(by) = heard.get_mut(&(stream.from, stream.vlan)) else { continue };
             by.resize(network.nodes.len(), false);
@@ -150,12 +162,13 @@ impl Knowledge {
                 None => by.fill(true),
             }
         }
-        Self { heard: Some(heard) }
+        Self { heard: Some(heard), ageing }
     }
 
-    fn of(&self, host: NodeId, vlan: u16, is_modbus: bool) -> impl Fn(NodeId) -> bool {
-        let heard =
-            self.heard.as_ref().filter(|_| !is_modbus).and_then(|heard| heard.get(&(host, vlan)));
+    /// Whether a switch knows the way to the receiver of a stream of `flow`.
+    fn of(&self, stream: &Stream, flow: &Flow) -> impl Fn(NodeId) -> bool {
+        let heard = self.heard.as_ref().filter(|_| !teaches_itself(flow, self.ageing));
+        let heard = heard.and_then(|heard| heard.get(&(stream.to?, stream.vlan)));
         move |switch| heard.is_none_or(|by| by.get(switch.index()) == Some(&true))
     }
 }
@@ -186,11 +199,7 @@ impl Routes {
                 paths.uses(network, port.link()) && network[port.link()].carries(stream.vlan)
             };
             let path = stream.to.and_then(|to| paths.path(network, stream.from, to));
-            let knows = knowledge.of(
-                stream.to.unwrap_or_default(),
-                stream.vlan,
-                matches!(flow.traffic, Traffic::Modbus(_)),
-            );
+            let knows = knowledge.of(stream, flow);
             let may_be_gone = stream.part == Part::Main
                 && stream.to.is_some_and(|to| upset.hosts.binary_search(&to).is_ok());
             let first = network[stream.from]

@@ -5,11 +5,21 @@ use crate::sim::expect;
 use crate::sim::outcome::{FaultResult, Outcome, PortResult, PriorityResult};
 use crate::sim::scenario::{Flow, PortId};
 use crate::sim::time::Time;
+use crate::sim::topology::Forest;
 
 /// The version of the JSON reports.
 const FORMAT: u32 = 1;
 
 impl Simulation<'_> {
+    /// Leaves a receiver out of its flow's losses and gaps unless it is `wired` to the sender.
+    pub fn excuse_receivers(&mut self, wired: &Forest) {
+        for (flow, state) in self.scenario.flows.iter().zip(&mut self.hosts.flows) {
+            let apart =
+                flow.to.iter().enumerate().filter(|&(_, &to)| !wired.connects(flow.from, to));
+            apart.for_each(|(receiver, _)| state.stats.excuse(receiver));
+        }
+    }
+
     pub fn finish(mut self) -> Outcome {
         let scenario = self.scenario;
         let flows = scenario.flows.iter().zip(&self.hosts.flows);

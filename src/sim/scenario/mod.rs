@@ -57,6 +57,7 @@ impl Scenario {
         let loops = events::loops(&top, &flows)?;
         let expectations = events::expectations(&top, &flows, &loops)?;
         let warnings = validate::reach_of_roots(&network, &names)?;
+        let tree_may_split = !warnings.is_empty();
         let starts = [("converged", Start::Converged), ("cold", Start::Cold)];
         Ok(Self {
             name: top.optional("name", label)?.unwrap_or_else(|| show::plain(stem(file))),
@@ -69,6 +70,7 @@ impl Scenario {
             loops,
             expectations,
             warnings,
+            tree_may_split,
             assumed: assumed.take().into_iter().collect(),
         })
     }

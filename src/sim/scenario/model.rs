@@ -25,6 +25,8 @@ pub struct Scenario {
     /// Each default that was used, as `key = value`.
     pub(crate) assumed: Vec<String>,
     pub(crate) warnings: Vec<String>,
+    /// One link failure can put a bridge out of its root's reach.
+    pub(crate) tree_may_split: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

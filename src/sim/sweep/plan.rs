@@ -99,8 +99,12 @@ impl Plan {
     pub fn jobs(&self) -> Result<Vec<Job<'_>>, String> {
         let mut jobs = Vec::new();
         for (source, variant, settings) in self.variants()? {
-            let scenario = Scenario::parse(&source.file, &source.text, &settings)
-                .map_err(|error| error.to_string())?;
+            let scenario = Scenario::parse(&source.file, &source.text, &settings).map_err(
+                |error| match self.vary.is_empty() {
+                    true => error.to_string(),
+                    false => format!("with {variant}: {error}"),
+                },
+            )?;
             for fault in self.fault_settings(&scenario)? {
                 check_size(jobs.len() + self.seeds as usize)?;
                 for seed in (0..self.seeds).map(|step| scenario.seed.wrapping_add(step.into())) {

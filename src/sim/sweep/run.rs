@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::Job;
 use crate::sim::outcome::{Check, FlowResult};
 use crate::sim::scenario::{Expectation, Fault, Flow, Scenario, Target};
+use crate::sim::time::Time;
 use crate::sim::topology::Forest;
-use crate::sim::{expect, simulate};
+use crate::sim::{SimError, Simulation, expect};
 
 /// Its field names are the keys in JSON, and in files of results.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -20,8 +21,12 @@ pub(crate) struct Run {
     /// The target is the only link of a host.
     pub is_host_link: bool,
     pub flows: usize,
-    /// Flows that no wire carries any more. The other figures leave them out.
+    /// Flows with a receiver that no wire reaches any more. The other figures leave those
+    /// receivers out.
     pub cut_off_flows: usize,
+    /// Expectations.
+    pub checked: usize,
+    pub left_to_bound: usize,
     /// `None` if the network did not recover.
     pub recovery_ms: Option<f64>,
     pub lost: u64,
@@ -46,14 +51,13 @@ impl Job<'_> {
         let scenario = Scenario::parse(&self.source.file, &self.source.text, &self.settings)
             .map_err(|error| error.to_string());
         scenario
-            .and_then(|scenario| measure(&scenario, run.clone()))
+            .and_then(|scenario| measure(&scenario, run.clone()).map_err(|error| error.to_string()))
             .unwrap_or_else(|cause| Run { failures: vec![cause], ..run })
     }
 }
 
-fn measure(scenario: &Scenario, run: Run) -> Result<Run, String> {
-    let (network, outcome) =
-        (&scenario.network, simulate(scenario).map_err(|error| error.to_string())?);
+fn measure(scenario: &Scenario, run: Run) -> Result<Run, SimError> {
+    let network = &scenario.network;
     let only = Some(&scenario.faults[..])
         .and_then(|faults| if let [Fault { target, .. }] = faults { Some(*target) } else { None });
     let wired = Forest::new(network, |link| match only {
@@ -61,7 +65,12 @@ fn measure(scenario: &Scenario, run: Run) -> Result<Run, String> {
         Some(Target::Switch(dead)) => !network[link].ends.contains(&dead),
         None => true,
     });
-    let is_carried = |flow: &Flow| flow.to.iter().all(|&to| wired.connects(flow.from, to));
+    let mut simulation = Simulation::new(scenario)?;
+    simulation.excuse_receivers(&wired);
+    while simulation.advance(Time::NEVER)? {}
+    let outcome = simulation.finish();
+    let is_cut_off = |flow: &&Flow| flow.to.iter().any(|&to| !wired.connects(flow.from, to));
+    let is_carried = |flow: &Flow| flow.to.iter().any(|&to| wired.connects(flow.from, to));
     let carried: Vec<&FlowResult> = scenario
         .flows
         .iter()
@@ -81,7 +90,9 @@ fn measure(scenario: &Scenario, run: Run) -> Result<Run, String> {
         at_s: first.map(|fault| fault.at_s),
         is_host_link: matches!(only, Some(Target::Link(link)) if network[link].ends.iter().any(|&end| network.host(end).is_some())),
         flows: scenario.flows.len(),
-        cut_off_flows: scenario.flows.len() - carried.len(),
+        cut_off_flows: scenario.flows.iter().filter(is_cut_off).count(),
+        checked: checks.clone().count(),
+        left_to_bound: scenario.expectations.len() - checks.clone().count(),
         recovery_ms: outcome
             .faults
             .iter()

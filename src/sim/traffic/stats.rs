@@ -26,6 +26,8 @@ struct Receiver {
     next: u64,
     holes: Vec<Range<u64>>,
     last: Option<Time>,
+    /// It counts in no loss or gap.
+    is_excused: bool,
 }
 
 #[derive(Debug)]
@@ -61,6 +63,10 @@ impl Stats {
         }
     }
 
+    pub fn excuse(&mut self, receiver: usize) {
+        self.receivers[receiver].is_excused = true;
+    }
+
     /// Counts a frame or transaction, and gives its number.
     #[inline]
     pub fn send(&mut self, now: Time) -> u64 {
@@ -76,6 +82,9 @@ impl Stats {
         if !receiver.is_new(number) {
             self.duplicated += 1;
             return false;
+        }
+        if receiver.is_excused {
+            return true;
         }
         let since = receiver.last.replace(now).or((number > 0).then_some(self.first_sent));
         self.longest_gap = self.longest_gap.max(now - since.unwrap_or(now));
@@ -104,12 +113,13 @@ impl Stats {
 
     /// A flow whose last frame is lost has a gap up to `end`.
     pub fn result(&self, flow: &Flow, end: Time, estimate: Option<Time>) -> FlowResult {
-        let silent = self.receivers.iter().filter(|receiver| receiver.next < self.sent);
+        let counted = self.receivers.iter().filter(|receiver| !receiver.is_excused);
+        let silent = counted.clone().filter(|receiver| receiver.next < self.sent);
         let trailing = silent.map(|receiver| end - receiver.last.unwrap_or(self.first_sent));
         let (frames, sums) = self.journeys;
         let [serialisation, propagation, switching, queueing] =
             sums.map(|sum| sum as f64 / frames as f64 / PICOSECONDS_PER_US);
-        let receivers = self.receivers.len() as u64;
+        let receivers = counted.count() as u64;
         FlowResult {
             name: flow.name.clone(),
             family: flow.family.clone(),
