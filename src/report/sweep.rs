@@ -99,7 +99,12 @@ fn case(run: &Run) -> String {
             show::millis(run.longest_gap_ms)
         ),
     };
-    show::plain(&format!("{fault}: {outcome}"))
+    let is_plain = run.target.is_none() && run.recovery_ms.is_some();
+    if is_plain {
+        "the healthy network".into()
+    } else {
+        show::plain(&format!("{fault}: {outcome}"))
+    }
 }
 
 /// Of the variants that fared worst.

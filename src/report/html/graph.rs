@@ -10,6 +10,8 @@ use super::charts::{at, short};
 pub(super) const MAX_NODES: usize = 500;
 const ROUNDS: usize = 200;
 const PAGE: [f64; 2] = [740.0, 440.0];
+/// Its width, and the height of its line.
+const LETTER: [f64; 2] = [7.0, 12.0];
 /// In hops.
 const LEAF_DISTANCE: f64 = 0.7;
 
@@ -87,20 +89,41 @@ fn layout(distances: &[Vec<f64>]) -> Vec<[f64; 2]> {
     places
 }
 
-/// For each node, whether its name goes above it, since another has taken the room below.
-fn raised_names(nodes: &[Node], places: &[[f64; 2]]) -> Vec<bool> {
-    /// Half the width of a letter, and the height of a line.
-    const LETTER: [f64; 2] = [3.5, 13.0];
-    let mut raised: Vec<bool> = Vec::new();
-    for (node, [x, y]) in nodes.iter().zip(places) {
-        let mut earlier = nodes.iter().zip(places).zip(&raised).filter(|(_, raised)| !**raised);
-        let collides = earlier.any(|((other, [ox, oy]), _)| {
-            let letters = node.name.len().min(22) + other.name.len().min(22);
-            (x - ox).abs() < LETTER[0] * letters as f64 && (y - oy).abs() < LETTER[1]
-        });
-        raised.push(collides);
+/// A box by its middle, and half its width and height.
+type Area = [[f64; 2]; 2];
+
+/// The middle of each label: on that side of its node where it covers least of the other labels,
+/// the nodes and the links. `halves` are the labels' half sizes.
+fn label_places(
+    halves: &[[f64; 2]],
+    places: &[[f64; 2]],
+    edges: &[Edge],
+    size: f64,
+) -> Vec<[f64; 2]> {
+    let overlap = |a: &Area, b: &Area| -> f64 {
+        let along = |axis: usize| {
+            let end = |sign: f64| [a, b].map(|it| sign * it[0][axis] + it[1][axis]);
+            ([end(1.0), end(-1.0)].iter().map(|ends| ends[0].min(ends[1])).sum::<f64>()).max(0.0)
+        };
+        along(0) * along(1)
+    };
+    let links = edges.iter().map(|edge| {
+        let [a, b] = edge.ends.map(|end| places[end]);
+        [[a[0].midpoint(b[0]), a[1].midpoint(b[1])], [if edge.has_failed { 8.0 } else { 3.0 }; 2]]
+    });
+    let fixed: Vec<Area> = places.iter().map(|&place| [place, [size; 2]]).chain(links).collect();
+    let mut labels: Vec<Area> = vec![[[0.0; 2]; 2]; places.len()];
+    for node in (0..3).flat_map(|_| 0..places.len()) {
+        let ([x, y], half) = (places[node], halves[node]);
+        let [across, down] = half.map(|half| half + size + 3.0);
+        labels[node][1] = [0.0; 2];
+        let sides = [[x, y + down], [x, y - down], [x + across, y], [x - across, y]];
+        let cost =
+            |side: &Area| fixed.iter().chain(&labels).map(|it| overlap(side, it)).sum::<f64>();
+        let best = sides.into_iter().map(|side| [side, half]).min_by_key(|side| cost(side) as u64);
+        labels[node] = best.unwrap_or_default();
     }
-    raised
+    labels.into_iter().map(|[middle, _]| middle).collect()
 }
 
 pub(super) fn draw(nodes: &[Node], edges: &[Edge], caption: &str) -> Markup {
@@ -119,7 +142,7 @@ pub(super) fn draw(nodes: &[Node], edges: &[Edge], caption: &str) -> Markup {
     let wide = (PAGE[0] / (right - left)).min(1.6 * scale);
     let places: Vec<[f64; 2]> = places
         .iter()
-        .map(|[x, y]| [450.0 + (x - left.midpoint(right)) * wide, 30.0 + (y - top) * scale])
+        .map(|[x, y]| [450.0 + (x - left.midpoint(right)) * wide, 38.0 + (y - top) * scale])
         .collect();
     let size = (scale / 5.0).clamp(2.0, 8.0);
     let along = |edge: &Edge, share: f64| {
@@ -127,22 +150,35 @@ pub(super) fn draw(nodes: &[Node], edges: &[Edge], caption: &str) -> Markup {
             at(places[edge.ends[0]][axis] * (1.0 - share) + places[edge.ends[1]][axis] * share)
         })
     };
+    let lines = |node: &Node| {
+        let name = (scale > 25.0 || node.has_failed).then_some(&node.name);
+        let note = (scale > 50.0 && !node.note.is_empty()).then_some(&node.note);
+        Vec::from_iter(name.into_iter().chain(note).map(|text| short(text, 22)))
+    };
+    let labels: Vec<Vec<String>> = nodes.iter().map(lines).collect();
+    let halves = labels.iter().map(|lines| {
+        let letters = lines.iter().map(|line| line.chars().count()).max().unwrap_or(0);
+        [letters as f64 * LETTER[0] / 2.0, lines.len() as f64 * LETTER[1] / 2.0]
+    });
+    let middles = label_places(&halves.collect::<Vec<_>>(), &places, edges, size);
     html! { figure {
-        svg viewBox={"0 0 900 " (at((bottom - top) * scale + 75.0))} role="img" {
+        svg viewBox={"0 0 900 " (at((bottom - top) * scale + 80.0))} role="img" {
             @for edge in edges {
                 @let ([x1, y1], [x2, y2]) = (along(edge, 0.0), along(edge, 1.0));
                 @let class = if edge.is_blocked.contains(&true) { "spare" } else if edge.ends.iter().any(|&end| nodes[end].is_host) { "drop" } else { "wire" };
                 line.(class) x1=(x1) y1=(y1) x2=(x2) y2=(y2) {}
             }
-            @for ((node, [x, y]), is_raised) in nodes.iter().zip(&places).zip(raised_names(nodes, &places)) {
+            @for (node, [x, y]) in nodes.iter().zip(&places) {
                 g transform={"translate(" (at(*x)) " " (at(*y)) ")"} {
                     title { (node.name) }
                     @if node.is_host { circle.node.failed[node.has_failed] r=(at(size * 0.6)) {} }
                     @else { rect.node.failed[node.has_failed] x=(at(-size)) y=(at(-size)) width=(at(2.0 * size)) height=(at(2.0 * size)) rx="2" {} }
-                    @if scale > 25.0 || node.has_failed {
-                        text.halo.minor[node.is_host] y=(at(if is_raised { -size - 5.0 } else { size + 13.0 })) text-anchor="middle" { (short(&node.name, 22)) }
-                        @if scale > 50.0 { text.halo.minor y=(at(size + 25.0)) text-anchor="middle" { (short(&node.note, 22)) } }
-                    }
+                }
+            }
+            @for ((node, lines), [x, y]) in nodes.iter().zip(&labels).zip(&middles) {
+                @for (line, row) in lines.iter().zip(0..) {
+                    @let baseline = y + LETTER[1] * (f64::from(row) + 0.85 - lines.len() as f64 / 2.0);
+                    text.halo.minor[node.is_host || row > 0] x=(at(*x)) y=(at(baseline)) text-anchor="middle" { (line) }
                 }
             }
             // Last, so that no name hides them.
