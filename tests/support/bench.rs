@@ -1,5 +1,6 @@
 //! A null-modem cable of two ptys, and libmodbus.
 
+use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -25,16 +26,21 @@ impl Cable {
         cable
     }
 
+    /// The ends appear only once socat has set them up, or it would undo a listener's settings.
     pub fn plug_in(&mut self) {
-        self.socat = Some(Daemon::start(
-            Command::new("socat")
-                .args(self.ends.iter().map(|end| format!("pty,raw,echo=0,link={end}"))),
-        ));
-        wait_for("socat", || self.ends.iter().all(|end| Path::new(end).exists()).then_some(()));
+        let log = tempfile::NamedTempFile::new().unwrap();
+        let ptys = self.ends.iter().map(|end| format!("pty,raw,echo=0,link={end}.new"));
+        let mut socat = Command::new("socat");
+        self.socat =
+            Some(Daemon::start(socat.args(["-d", "-d", "-lf"]).arg(log.path()).args(ptys)));
+        wait_for("socat", || {
+            fs::read_to_string(&log).ok().filter(|it| it.contains("transfer loop"))
+        });
+        self.ends.iter().for_each(|end| fs::rename(format!("{end}.new"), end).unwrap());
     }
 
     pub fn unplug(&mut self) {
-        self.ends.iter().for_each(|end| std::fs::remove_file(end).unwrap());
+        self.ends.iter().for_each(|end| fs::remove_file(end).unwrap());
         self.socat = None;
     }
 }
