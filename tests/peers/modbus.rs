@@ -159,7 +159,7 @@ fn a_listener_records_and_outlives_an_unplugged_port() {
     cable.unplug();
     assert!(live.lines().any(|line| line.contains("was unplugged")));
     cable.plug_in();
-    assert!(live.lines().any(|line| line.contains("is back")));
+    assert!(live.lines().any(|line| line.contains("source is back")));
     // Its address has a byte FF, which the kernel doubles.
     let said = stdout(Command::new("sh").args([
         "-c",
