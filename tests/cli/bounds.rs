@@ -110,7 +110,7 @@ fn frames_that_are_flooded_after_a_failure_count_at_every_host() {
 fn nor_is_any_after_a_link_has_failed() {
     let checked = seeds(40).map(|seed| {
         let mut dice = Dice::new(!seed);
-        // Traffic begins when every protocol has recovered.
+        // Traffic begins when every protocol has recovered, and the switches have learnt again.
         let (toml, switches) = crowded(&mut dice, "5100ms", 5000);
         let near = dice.roll(1, switches - 1);
         let toml = toml.fault("1ms", "cut", &format!("sw{near}"), &format!("sw{}", near + 1));
@@ -242,4 +242,23 @@ fn a_tree_that_can_split_has_no_bound_on_its_recovery() {
     let toml = ring("1s", "switches = 30; protocol = 'rstp'", "sw2", "sw4")
         .with("expect", "max_recovery = '60s'");
     assert_eq!(of("bound", &toml, 1)["rings"][0]["worst_recovery_ms"], Value::Null);
+}
+
+#[test]
+fn the_first_request_after_a_flush_does_not_cut_through() {
+    let toml = Toml::new("200ms")
+        .with("defaults", "forwarding = 'cut-through'")
+        .with("ring", "name = 'sw'; switches = 3; protocol = 'mrp'")
+        .with("host", "name = 'fast'; count = 3; attach = 'sw'; speed = '1Gbit/s'")
+        .host("a", "sw2")
+        .host("b", "sw3")
+        .flow(
+            "modbus-tcp",
+            "a",
+            "b",
+            "period = '10ms'; offset = '150ms'; function = 16; quantity = 120",
+        )
+        .fault("1ms", "cut", "sw2", "sw3");
+    let keys = ["worst_after_failure_us", "worst_response_time_after_failure_us"];
+    assert_eq!(assert_within(&toml, keys), 1);
 }

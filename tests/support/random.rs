@@ -29,7 +29,7 @@ impl Dice {
 }
 
 /// A line or ring with every kind of switch, speed and traffic, released so as to collide. Gives the
-/// count of switches too.
+/// count of switches too. Before a late start, a small message on each flow's way teaches the switches.
 pub fn crowded(dice: &mut Dice, duration: &str, start_ms: u32) -> (Toml, u32) {
     let (switches, hosts) = (dice.roll(3, 5), dice.roll(3, 6));
     let group = format!(
@@ -70,36 +70,40 @@ pub fn crowded(dice: &mut Dice, duration: &str, start_ms: u32) -> (Toml, u32) {
     }
     for flow in 0..dice.roll(3, 12) {
         let period = dice.pick(&[700, 1000, 2000, 4000]) + dice.pick(&[0, 0, 3, 11]);
-        let traffic = match dice.roll(0, 5) {
-            0 => format!(
-                "'modbus-tcp'; quantity = {}; server_time = '{}us'",
-                dice.roll(1, 125),
-                dice.roll(0, 300)
-            ),
-            1 => format!(
-                "'egd'; bytes = {}; delivery = '{}'",
-                dice.roll(0, 1400),
-                dice.pick(&["unicast", "multicast"])
-            ),
-            _ => format!(
-                "'raw'; frame_size = {}; burst = {}",
-                dice.pick(&["64", "200", "1522", "'office'"]),
-                dice.roll(1, 4)
-            ),
+        let (protocol, size, least) = match dice.roll(0, 5) {
+            0 => {
+                let size = format!(
+                    "quantity = {}; server_time = '{}us'",
+                    dice.roll(1, 125),
+                    dice.roll(0, 300)
+                );
+                ("'modbus-tcp'", size, "quantity = 1")
+            }
+            1 => {
+                let size = format!("bytes = {}", dice.roll(0, 1400));
+                (dice.pick(&["'egd'", "'egd'; delivery = 'multicast'"]), size, "bytes = 0")
+            }
+            _ => {
+                let size = dice.pick(&["64", "200", "1522", "'office'"]);
+                (
+                    "'raw'",
+                    format!("frame_size = {size}; burst = {}", dice.roll(1, 4)),
+                    "frame_size = 64",
+                )
+            }
         };
         let timing = format!(
             "period = '{period}us'; offset = '{}us'; jitter = '{}us'",
             start_ms * 1000 + dice.roll(0, 150),
             dice.pick(&[0, 0, 100, period])
         );
-        toml = toml.with(
-            "flow",
-            format!(
-                "name = 'f{flow}'; {}; {timing}; priority = {}; protocol = {traffic}",
-                dice.pair(hosts),
-                dice.roll(0, 7)
-            ),
-        );
+        let way =
+            format!("{}; priority = {}; protocol = {protocol}", dice.pair(hosts), dice.roll(0, 7));
+        toml = toml.with("flow", format!("name = 'f{flow}'; {way}; {timing}; {size}"));
+        if let Some(ms) = start_ms.checked_sub(2 * (flow + 1)) {
+            let timing = format!("period = '100s'; offset = '{ms}ms'");
+            toml = toml.with("flow", format!("name = 'first{flow}'; {way}; {timing}; {least}"));
+        }
     }
     (toml, switches)
 }

@@ -45,6 +45,8 @@ pub(super) struct Case<'a> {
     /// Each flow's main stream.
     mains: Vec<usize>,
     routes: Routes,
+    /// Then any frame can be the first to its receiver, and be flooded.
+    is_flushed: bool,
     /// Beside `routes.visits`.
     timings: Vec<Vec<Timing>>,
     /// By port, `routes.strays` with like ones taken together: the latest, and the burst of all.
@@ -91,6 +93,7 @@ impl<'a> Case<'a> {
             scenario,
             mains: (0..first.len()).filter(|&at| first[at].part == Part::Main).collect(),
             routes: Routes::new(scenario, paths, &first, upset),
+            is_flushed: upset.is_flushed,
             streams: first,
             timings: vec![Vec::new(); network.links.len() * 2],
             bundles: vec![Vec::new(); network.links.len() * 2],
@@ -152,7 +155,7 @@ impl<'a> Case<'a> {
             && !speed.outruns(link.speed);
         // A flooded frame is stored if any port that it goes to is faster.
         let may_store = !may_cut
-            || visit.is_flooded
+            || (visit.is_flooded || self.is_flushed)
                 && network[node]
                     .ports
                     .iter()
