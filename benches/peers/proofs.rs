@@ -26,8 +26,7 @@ pub fn bound_speed(folder: &Path) -> Result<()> {
             .with("host", format!("name = 'h'; count = {hosts}; attach = 'sw'"));
         let mut dice = Dice::new(1);
         for flow in 0..1000 {
-            let from = dice.roll(1, hosts);
-            let to = (from - 1 + dice.roll(1, hosts - 1)) % hosts + 1;
+            let pair = dice.pair(hosts);
             let traffic = dice.pick(&[
                 "'egd'; bytes = 64",
                 "'modbus-tcp'; quantity = 20",
@@ -38,7 +37,8 @@ pub fn bound_speed(folder: &Path) -> Result<()> {
                 dice.pick(&[50, 100, 200]),
                 dice.roll(0, 6)
             );
-            toml = toml.with("flow", format!("name = 'f{flow}'; from = 'h{from}'; to = 'h{to}'; {timing}; protocol = {traffic}"));
+            toml = toml
+                .with("flow", format!("name = 'f{flow}'; {pair}; {timing}; protocol = {traffic}"));
         }
         fs::write(&path, toml.text())?;
         let run = median(

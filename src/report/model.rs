@@ -4,18 +4,16 @@ use std::fmt::Write;
 use std::net::IpAddr;
 
 use indexmap::IndexMap;
-use ringtap_dissectors::modbus::Function;
 
 use crate::analysis::Report;
 use crate::analysis::report::{Conversation, Exchange, Poll};
+use crate::sim::scenario::{MRP_PROFILES, most_per_poll};
 use crate::units::{Spread, show};
 
 /// A request that came fewer times has no period to speak of.
 const LEAST_POLLS: u64 = 3;
 /// Switches are added until a ring has this many.
 const LEAST_RING: usize = 4;
-/// MRP's profiles, by their test intervals in ms.
-const PROFILES: [(f64, &str); 4] = [(50.0, "500ms"), (20.0, "200ms"), (3.5, "30ms"), (1.0, "10ms")];
 
 #[derive(Debug)]
 struct Model<'a> {
@@ -156,9 +154,10 @@ impl Model<'_> {
         let protocol = match (manager, tree) {
             (Some(manager), _) => {
                 let interval = manager.test_interval_ms.unwrap_or(20.0).clamp(0.1, 1000.0);
+                let profiles = MRP_PROFILES.map(|(name, timers)| (timers.test.as_millis(), name));
                 let nearest =
-                    PROFILES.iter().min_by_key(|(ms, _)| (ms / interval).ln().abs().to_bits());
-                let &(usual, profile) = nearest.unwrap_or(&PROFILES[1]);
+                    profiles.into_iter().min_by_key(|(ms, _)| (ms / interval).ln().abs().to_bits());
+                let (usual, profile) = nearest.unwrap_or(profiles[1]);
                 let own = ((interval / usual - 1.0).abs() > 0.05)
                     .then(|| format!(", test_interval = \"{}ms\"", show::decimals(interval, 1)));
                 format!(", protocol = \"mrp\", profile = \"{profile}\"{}", own.unwrap_or_default())
@@ -228,13 +227,8 @@ defaults = {{ speed = \"100Mbit/s\", switch_latency = \"5us\" }}
         let (period, note) = self.period(poll.count, poll.period_ms, poll.periodic)?;
         let (from, to) =
             (self.host(Some(client), false), self.host(Some(server), client == server));
-        let (function, most) = match poll.function {
-            1..=4 => (poll.function, Function(poll.function).table()?.read_limit()),
-            15 => (15, 1968),
-            16 | 23 => (poll.function, 121 + 2 * u16::from(poll.function == 16)),
-            5 | 6 => (poll.function, 1),
-            _ => (3, 1),
-        };
+        let (function, most) =
+            most_per_poll(poll.function).map_or((3, 1), |most| (poll.function, most));
         let quantity = poll.quantity.unwrap_or(1).clamp(1, most);
         let (address, unit) = (poll.address.unwrap_or(0).min(u16::MAX - (quantity - 1)), talk.unit);
         // A simulated client has one request open, so a server that is slower would halve the rate.

@@ -144,7 +144,7 @@ impl Page {
     }
 }
 
-fn class(style: Style) -> &'static str {
+pub(super) fn class(style: Style) -> &'static str {
     let classes =
         [(BOLD, "strong"), (DIM, "faint"), (RED, "bad"), (YELLOW, "doubtful"), (GREEN, "good")];
     classes.into_iter().find(|&(known, _)| known == style).map_or("plain", |(_, class)| class)

@@ -10,32 +10,32 @@ use crate::units::show::{self, exact};
 
 pub(crate) fn text(summary: &Summary, layout: Layout) -> String {
     let mut page = Page::new(layout);
-    let style = if !summary.passed {
-        RED
-    } else if summary.checked_any() {
-        GREEN
-    } else {
-        YELLOW
-    };
-    page.paragraph(style, &verdict(summary));
+    let (style, verdict) = verdict(summary);
+    page.paragraph(style, &verdict);
     table(&mut page, summary);
     worst_cases(&mut page, summary);
     page.into_text()
 }
 
-pub(super) fn verdict(summary: &Summary) -> String {
+pub(super) fn verdict(summary: &Summary) -> (Style, String) {
     let bad = summary
         .runs
         .iter()
         .filter(|run| !run.failures.is_empty() || run.recovery_ms.is_none())
         .count() as u64;
     let runs = show::counted(summary.runs.len() as u64, "run");
-    let outcome = match bad {
-        0 if summary.checked_any() => format!(
-            "In {runs}, every path that was left came back, and no flow that was still wired missed an expectation."
+    let (style, outcome) = match bad {
+        0 if summary.runs.iter().any(|run| run.checked > 0) => (
+            GREEN,
+            format!(
+                "In {runs}, every path that was left came back, and no flow that was still wired missed an expectation."
+            ),
         ),
-        0 => format!("In {runs}, every path that was left came back. No expectation was checked."),
-        _ => format!("{} of {runs} failed.", show::count(bad)),
+        0 => (
+            YELLOW,
+            format!("In {runs}, every path that was left came back. No expectation was checked."),
+        ),
+        _ => (RED, format!("{} of {runs} failed.", show::count(bad))),
     };
     let weak = match &summary.variants[..] {
         [only] => only.single_points_of_failure.len() as u64,
@@ -46,7 +46,7 @@ pub(super) fn verdict(summary: &Summary) -> String {
     });
     let left = summary.runs.iter().any(|run| run.left_to_bound > 0);
     let left = left.then(|| "Some expectations are left to `ringtap bound`.".into());
-    [outcome].into_iter().chain(weak).chain(left).collect::<Vec<_>>().join(" ")
+    (style, [outcome].into_iter().chain(weak).chain(left).collect::<Vec<_>>().join(" "))
 }
 
 pub(super) fn table(page: &mut Page, summary: &Summary) {

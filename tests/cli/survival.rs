@@ -28,7 +28,7 @@ fn a_closed_pipe_ends_quietly() {
         drop(reader);
         let done = Command::new(RINGTAP).args(line.split(' ')).stdout(writer).output().unwrap();
         let said = String::from_utf8_lossy(&done.stderr);
-        assert!(done.status.success() && !said.contains("pipe"), "{line}: {said}");
+        assert_eq!((done.status.code(), &*said), (Some(0), ""), "{line}");
     }
 }
 

@@ -38,6 +38,7 @@ fn single_port_bounds_equal_pyrtas() {
         let theirs =
             stdout(Command::new(PYTHON).args(["tests/peers/pyrta.py", scheduler]).args(tasks));
         let ours = json(ringtap().arg("bound").arg(saved.path()));
+        assert_eq!(theirs.lines().count(), flows.len());
         for (line, at) in theirs.lines().zip(0..) {
             // It counts the gap, and in whole ns, so a frame in the way began 1 ns before.
             let difference = ours["flows"][at]["worst_us"].as_f64().unwrap() * 1e3 + 960.0
@@ -81,8 +82,11 @@ fn models_of_real_captures_run_unedited_at_the_captures_rate() {
         if !String::from_utf8_lossy(&made.stderr).contains("nothing to model") {
             fs::write(&saved, &made.stdout).unwrap();
             let run = json(ringtap().arg("sim").arg(saved.path()).arg("--compare").arg(&capture));
+            if run["flows"] == serde_json::json!([]) {
+                continue;
+            }
             let [simulated, measured] = ["simulated", "measured"]
-                .map(|key| run["comparison"]["messages_per_s"][key].as_f64().unwrap_or(0.0));
+                .map(|key| run["comparison"]["messages_per_s"][key].as_f64().unwrap());
             // In a short capture, requests that come only once or twice are a large share.
             if measured * run["duration_s"].as_f64().unwrap() > 1000.0 {
                 assert!(

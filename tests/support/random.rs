@@ -22,7 +22,7 @@ impl Dice {
     }
 
     /// Two different hosts of `count`.
-    fn pair(&mut self, count: u32) -> String {
+    pub fn pair(&mut self, count: u32) -> String {
         let from = self.roll(1, count);
         format!("from = 'h{from}'; to = 'h{}'", (from - 1 + self.roll(1, count - 1)) % count + 1)
     }

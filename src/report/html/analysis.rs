@@ -12,6 +12,7 @@ use crate::Timestamp;
 use crate::analysis::report::Slice;
 use crate::analysis::{Report, Settings, Severity};
 use crate::report::analysis as text;
+use crate::report::page::{GREEN, RED, YELLOW};
 use crate::units::show;
 
 const MAX_TRENDS: usize = 24;
@@ -33,10 +34,10 @@ pub(crate) fn analysis(
         show::counted(count(Severity::Warning), "warning")
     );
     let verdict = match report.worst() {
-        Some(Severity::Error) => ("bad", format!("Something is not working. {found}")),
-        Some(Severity::Warning) => ("doubtful", format!("The network works, with faults. {found}")),
-        _ if text::has_known_traffic(report) => ("good", "No faults were found.".into()),
-        _ => ("doubtful", "No Modbus, EGD or ring protocol was found.".into()),
+        Some(Severity::Error) => (RED, format!("Something is not working. {found}")),
+        Some(Severity::Warning) => (YELLOW, format!("The network works, with faults. {found}")),
+        _ if text::has_known_traffic(report) => (GREEN, "No faults were found.".into()),
+        _ => (YELLOW, "No Modbus, EGD or ring protocol was found.".into()),
     };
     let named = report
         .points
@@ -66,7 +67,7 @@ pub(crate) fn analysis(
         text::headline(report).replace("   ", ", "),
         start.format(zone, "%Y-%m-%d %H:%M:%S %Z")
     );
-    document(title, &subtitle, (verdict.0, &verdict.1), body)
+    document(title, &subtitle, verdict, body)
 }
 
 fn talkers(report: &Report) -> Markup {

@@ -7,14 +7,19 @@ mod sim;
 mod sweep;
 
 pub(crate) use analysis::analysis;
+use anstyle::Style;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 pub(crate) use sim::simulation;
 pub(crate) use sweep::sweep;
 
-use super::page::Page;
+use super::page::{Page, class};
 
-/// `verdict` has the class `good`, `doubtful` or `bad`.
-fn document(title: &str, subtitle: &str, (class, verdict): (&str, &str), body: Markup) -> String {
+fn document(
+    title: &str,
+    subtitle: &str,
+    (style, verdict): (Style, String),
+    body: Markup,
+) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -28,7 +33,7 @@ fn document(title: &str, subtitle: &str, (class, verdict): (&str, &str), body: M
             body {
                 h1 { (title) }
                 p.faint { (subtitle) }
-                p.verdict.(class) { (verdict) }
+                p.verdict.(class(style)) { (verdict) }
                 (body)
                 footer { "Made by ringtap " (env!("CARGO_PKG_VERSION")) "." }
             }

@@ -9,9 +9,10 @@ use super::charts::{self, MAX_ROWS, Moment, Range};
 use super::graph::{self, Edge, Node};
 use super::{document, part, section};
 use crate::report::compare::Comparison;
+use crate::report::page::{GREEN, RED, YELLOW};
 use crate::report::sim as text;
 use crate::sim::bound::worst_latencies;
-use crate::sim::scenario::{Limit, LinkId, Network, NodeId, Target};
+use crate::sim::scenario::{Limit, Network, NodeId, Target};
 use crate::sim::{Outcome, Scenario, blocked_ports};
 use crate::units::show;
 
@@ -24,10 +25,10 @@ pub(crate) fn simulation(runs: &[(&Scenario, Outcome, Option<Comparison>)]) -> S
     let (all, failed) =
         (checks.clone().count() as u64, checks.filter(|check| !check.passed).count());
     let verdict = match (all, failed) {
-        (0, _) => ("doubtful", "Nothing was checked, since no expectation is given.".into()),
-        (_, 0) => ("good", format!("Passed: {} held.", show::counted(all, "expectation"))),
+        (0, _) => (YELLOW, "Nothing was checked, since no expectation is given.".into()),
+        (_, 0) => (GREEN, format!("Passed: {} held.", show::counted(all, "expectation"))),
         _ => (
-            "bad",
+            RED,
             format!("Failed: {failed} of {} did not hold.", show::counted(all, "expectation")),
         ),
     };
@@ -47,7 +48,7 @@ pub(crate) fn simulation(runs: &[(&Scenario, Outcome, Option<Comparison>)]) -> S
     document(
         &title,
         &format!("{subtitle}. These are a model's figures, not measurements."),
-        (verdict.0, &verdict.1),
+        verdict,
         body,
     )
 }
@@ -73,7 +74,7 @@ pub(super) fn topology(scenario: &Scenario, marked: &[Target], caption: &str) ->
             has_failed: marked.contains(&Target::Switch(node)),
         }
     });
-    let edges = (0..network.links.len() as u32).map(LinkId).filter_map(|link| {
+    let edges = network.link_ids().filter_map(|link| {
         let [a, b] = network[link].ends.map(|end| drawn.binary_search(&end).ok());
         Some(Edge {
             ends: [a?, b?],

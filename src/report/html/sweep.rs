@@ -7,7 +7,7 @@ use super::sim::topology;
 use super::{document, part, section};
 use crate::report::sweep as text;
 use crate::sim::Scenario;
-use crate::sim::scenario::{Expectation, Limit, LinkId, Target};
+use crate::sim::scenario::{Expectation, Limit, Target};
 use crate::sim::sweep::{Plan, Summary, Variant};
 use crate::sim::time::Time;
 use crate::units::{Spread, show};
@@ -62,7 +62,7 @@ pub(crate) fn sweep(plan: &Plan, summary: &Summary) -> String {
         (section("Latency", chart(|it| it.max_latency_us, 1.0, latency, "Over the slowest frame of each run. A red bar is a deadline that all flows share.")))
         @for (variant, scenario) in paired.iter().take(MAX_PICTURES) {
             @let network = &scenario.network;
-            @let targets = (0..network.links.len() as u32).map(|link| Target::Link(LinkId(link))).chain(network.node_ids().map(Target::Switch));
+            @let targets = network.link_ids().map(Target::Link).chain(network.node_ids().map(Target::Switch));
             @let weak: Vec<_> = targets.filter(|&it| variant.single_points_of_failure.iter().any(|weak| weak.target == network.target_name(it))).collect();
             (section(&format!("Network of {}", variant.name), topology(scenario, &weak, "A cross or a red switch is a single point of failure.")))
         }
@@ -76,19 +76,5 @@ pub(crate) fn sweep(plan: &Plan, summary: &Summary) -> String {
             3
         )
     );
-    document(
-        &title,
-        "These are a model's figures, not measurements.",
-        (
-            if !summary.passed {
-                "bad"
-            } else if summary.checked_any() {
-                "good"
-            } else {
-                "doubtful"
-            },
-            &text::verdict(summary),
-        ),
-        body,
-    )
+    document(&title, "These are a model's figures, not measurements.", text::verdict(summary), body)
 }

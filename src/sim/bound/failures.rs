@@ -71,11 +71,8 @@ pub(super) fn worst(scenario: &Scenario, paths: &Forest, healthy: &Case<'_>) -> 
     let join = |a: Vec<Suffered>, b: Vec<Suffered>| {
         a.into_iter().zip(b).map(|(a, b)| a.joined(b)).collect()
     };
-    let trunks = (0..network.links.len() as u32)
-        .into_par_iter()
-        .map(LinkId)
-        .filter(|&link| network[link].ends.iter().all(|&end| network.host(end).is_none()))
-        .map(|link| without_trunk(scenario, healthy, link));
+    let trunks: Vec<LinkId> = network.link_ids().filter(|&link| network.is_trunk(link)).collect();
+    let trunks = trunks.into_par_iter().map(|link| without_trunk(scenario, healthy, link));
 
     // Without a host that is sent nothing there is only less traffic, unless its going is announced.
     let addressed = healthy.addressed();

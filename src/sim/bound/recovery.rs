@@ -68,7 +68,7 @@ fn managed(network: &Network, ring: &Ring, lap: Option<Time>) -> RingBound {
 /// With the slowest timers of any bridge. `None` if there is no spare link for a tree to turn to.
 fn spanning_tree(network: &Network) -> Option<RingBound> {
     let spare = Forest::new(network, |link| network[link].ring.is_none()).loop_link?;
-    let trees = network.node_ids().filter_map(|node| network.switch(node)?.tree);
+    let trees = network.trees();
     let seconds = |of: fn(&SpanningTree) -> u8| {
         Time::SECOND * trees.clone().map(|tree| of(&tree)).max().unwrap_or(0).into()
     };

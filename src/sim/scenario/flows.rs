@@ -150,17 +150,25 @@ fn traffic(scope: &Scope<'_>, protocol: Protocol) -> Result<Traffic, Problem> {
     })
 }
 
+/// The greatest quantity of a function that a flow can use.
+pub(crate) fn most_per_poll(function: u8) -> Option<u16> {
+    match function {
+        1 | 2 => Some(2000),
+        3 | 4 => Some(125),
+        5 | 6 => Some(1),
+        15 => Some(1968),
+        16 => Some(123),
+        23 => Some(121),
+        _ => None,
+    }
+}
+
 fn poll(scope: &Scope<'_>) -> Result<Poll, Problem> {
-    let (function, most) =
-        scope.setting("function", |value| match integer(value, 0..=u8::MAX)? {
-            code @ (1 | 2) => Ok((code, 2000)),
-            code @ (3 | 4) => Ok((code, 125)),
-            code @ (5 | 6) => Ok((code, 1)),
-            15 => Ok((15, 1968)),
-            16 => Ok((16, 123)),
-            23 => Ok((23, 121)),
-            _ => Err(value.problem("the function must be 1 to 6, 15, 16 or 23")),
-        })?;
+    let (function, most) = scope.setting("function", |value| {
+        let code = integer(value, 0..=u8::MAX)?;
+        let unknown = || value.problem("the function must be 1 to 6, 15, 16 or 23");
+        Ok((code, most_per_poll(code).ok_or_else(unknown)?))
+    })?;
     let quantity = scope.setting("quantity", |quantity| integer(quantity, 1..=most))?;
     let address =
         scope.optional("address", |address| integer(address, 0..=u16::MAX - (quantity - 1)))?;

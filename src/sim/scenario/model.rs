@@ -368,6 +368,20 @@ impl Network {
         (0..self.nodes.len() as u32).map(NodeId)
     }
 
+    pub fn link_ids(&self) -> impl Iterator<Item = LinkId> + use<> {
+        (0..self.links.len() as u32).map(LinkId)
+    }
+
+    /// Whether neither end is a host.
+    pub fn is_trunk(&self, link: LinkId) -> bool {
+        self[link].ends.iter().all(|&end| self.host(end).is_none())
+    }
+
+    /// The settings of each bridge that runs a spanning tree.
+    pub fn trees(&self) -> impl Iterator<Item = SpanningTree> + Clone {
+        self.node_ids().filter_map(|node| self.switch(node)?.tree)
+    }
+
     pub fn port_ids(&self) -> impl Iterator<Item = PortId> + use<> {
         (0..self.links.len() as u32 * 2).map(PortId)
     }

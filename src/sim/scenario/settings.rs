@@ -164,7 +164,7 @@ const fn timers(
     }
 }
 
-const MRP_PROFILES: [(&str, RingTimers); 4] = [
+pub(crate) const MRP_PROFILES: [(&str, RingTimers); 4] = [
     ("500ms", timers(50_000, 5, 30_000, 20_000, 20_000)),
     ("200ms", timers(20_000, 3, 10_000, 10_000, 20_000)),
     ("30ms", timers(3500, 3, 1000, 500, 1000)),

@@ -75,8 +75,7 @@ fn hubs(network: &Network, names: &Names) -> Result<(), Problem> {
 
 /// Refuses a spanning tree that is deeper than Max Age, and warns of one that a fault makes so.
 pub(super) fn reach_of_roots(network: &Network, names: &Names) -> Result<Vec<String>, Problem> {
-    let carries_bpdus =
-        |link: LinkId| network[link].ends.iter().all(|&end| network.host(end).is_none());
+    let carries_bpdus = |link: LinkId| network.is_trunk(link);
     let tree = |id: NodeId| network.switch(id).and_then(|switch| switch.tree);
     let mut bridges: Vec<NodeId> = network.node_ids().filter(|&id| tree(id).is_some()).collect();
     bridges.sort_by_key(|&id| tree(id).map(|tree| tree.priority));

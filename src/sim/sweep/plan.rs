@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::sim::bound::worst_recovery;
-use crate::sim::scenario::{LinkId, Network, Scenario, Target, stem};
+use crate::sim::scenario::{Network, Scenario, Target, stem};
 use crate::sim::time::Time;
 use crate::units::show;
 
@@ -130,8 +130,8 @@ impl Plan {
         let periods = scenario.flows.iter().map(|flow| flow.period).max().unwrap_or_default();
         let needed = worst_recovery(scenario) * 2 + periods * 2;
         // Word of a dead root can circle a mesh until it is too old, and ports then wait twice.
-        let trees = network.node_ids().filter_map(|node| network.switch(node)?.tree);
-        let stale_root = trees
+        let stale_root = network
+            .trees()
             .map(|it| Time::SECOND * (u64::from(it.max_age_s) + 2 * u64::from(it.forward_delay_s)));
         let stale_root = stale_root.max().unwrap_or_default();
         let describe = |faults: &[(Time, &str, Target)]| {
@@ -178,14 +178,10 @@ impl Plan {
     }
 
     fn targets(&self, network: &Network) -> Vec<Target> {
-        let links = (0..network.links.len() as u32).map(LinkId).filter(|&link| {
-            let (ends, is_trunk) = (
-                network[link].ends,
-                network[link].ends.iter().all(|&end| network.host(end).is_none()),
-            );
+        let links = network.link_ids().filter(|&link| {
             let is_wanted = matches!(self.faults, Faults::All | Faults::Links)
-                || self.faults == Faults::Trunks && is_trunk;
-            is_wanted && !ends.iter().all(|&end| network.is_hub(end))
+                || self.faults == Faults::Trunks && network.is_trunk(link);
+            is_wanted && !network[link].ends.iter().all(|&end| network.is_hub(end))
         });
         let switches = network.node_ids().filter(|&node| {
             network.switch(node).is_some() && matches!(self.faults, Faults::All | Faults::Switches)
@@ -201,9 +197,7 @@ fn check_size(runs: usize) -> Result<(), String> {
 /// The longest period of a protocol's timer; without one, of a flow.
 fn timer_cycle(scenario: &Scenario) -> Time {
     let network = &scenario.network;
-    let hellos = network
-        .node_ids()
-        .filter_map(|node| Some(Time::SECOND * network.switch(node)?.tree?.hello_s.into()));
+    let hellos = network.trees().map(|tree| Time::SECOND * tree.hello_s.into());
     let timers = network.rings.iter().map(|ring| ring.timers.test).chain(hellos);
     timers.max().or(scenario.flows.iter().map(|flow| flow.period).max()).unwrap_or_default()
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Job;
 use crate::sim::outcome::{Check, FlowResult};
-use crate::sim::scenario::{Expectation, Fault, Flow, Scenario, Target};
+use crate::sim::scenario::{Expectation, Scenario, Target};
 use crate::sim::time::Time;
 use crate::sim::topology::Forest;
 use crate::sim::{SimError, Simulation, expect};
@@ -58,8 +58,7 @@ impl Job<'_> {
 
 fn measure(scenario: &Scenario, run: Run) -> Result<Run, SimError> {
     let network = &scenario.network;
-    let only = Some(&scenario.faults[..])
-        .and_then(|faults| if let [Fault { target, .. }] = faults { Some(*target) } else { None });
+    let only = if let [only] = &scenario.faults[..] { Some(only.target) } else { None };
     let wired = Forest::new(network, |link| match only {
         Some(Target::Link(broken)) => link != broken,
         Some(Target::Switch(dead)) => !network[link].ends.contains(&dead),
@@ -69,30 +68,27 @@ fn measure(scenario: &Scenario, run: Run) -> Result<Run, SimError> {
     simulation.excuse_receivers(&wired);
     while simulation.advance(Time::NEVER)? {}
     let outcome = simulation.finish();
-    let is_cut_off = |flow: &&Flow| flow.to.iter().any(|&to| !wired.connects(flow.from, to));
-    let is_carried = |flow: &Flow| flow.to.iter().any(|&to| wired.connects(flow.from, to));
-    let carried: Vec<&FlowResult> = scenario
-        .flows
-        .iter()
-        .zip(&outcome.flows)
-        .filter(|(flow, _)| is_carried(flow))
-        .map(|(_, it)| it)
-        .collect();
+    // A flow's result counts only the receivers that were not excused.
+    let is_carried = |flow: &FlowResult| flow.receivers > 0;
+    let carried: Vec<&FlowResult> = outcome.flows.iter().filter(|flow| is_carried(flow)).collect();
+    let paired = scenario.flows.iter().zip(&outcome.flows);
+    let cut_off = paired.filter(|(flow, result)| result.receivers < flow.to.len() as u64);
     let checks = scenario.expectations.iter().filter_map(|it| {
-        let flows =
-            it.flows.iter().copied().filter(|id| is_carried(&scenario.flows[id.index()])).collect();
-        expect::check(&Expectation { flows, ..it.clone() }, &outcome.flows, &outcome.faults)
+        let flows = it.flows.iter().copied().filter(|id| is_carried(&outcome.flows[id.index()]));
+        let expectation = Expectation { flows: flows.collect(), ..it.clone() };
+        expect::check(&expectation, &outcome.flows, &outcome.faults)
     });
+    let checks: Vec<Check> = checks.collect();
     let first = outcome.faults.first();
     Ok(Run {
         target: first.map(|fault| fault.target.clone()),
         kind: first.map(|fault| fault.kind.into()),
         at_s: first.map(|fault| fault.at_s),
-        is_host_link: matches!(only, Some(Target::Link(link)) if network[link].ends.iter().any(|&end| network.host(end).is_some())),
+        is_host_link: matches!(only, Some(Target::Link(link)) if !network.is_trunk(link)),
         flows: scenario.flows.len(),
-        cut_off_flows: scenario.flows.iter().filter(is_cut_off).count(),
-        checked: checks.clone().count(),
-        left_to_bound: scenario.expectations.len() - checks.clone().count(),
+        cut_off_flows: cut_off.count(),
+        checked: checks.len(),
+        left_to_bound: scenario.expectations.len() - checks.len(),
         recovery_ms: outcome
             .faults
             .iter()
@@ -103,10 +99,7 @@ fn measure(scenario: &Scenario, run: Run) -> Result<Run, SimError> {
             .filter_map(|flow| Some(flow.latency_us?.max))
             .fold(0.0, f64::max),
         longest_gap_ms: carried.iter().map(|flow| flow.longest_gap_ms).fold(0.0, f64::max),
-        failures: checks
-            .filter(|check| !check.passed)
-            .map(|check| Check::to_string(&check))
-            .collect(),
+        failures: checks.iter().filter(|check| !check.passed).map(Check::to_string).collect(),
         ..run
     })
 }

@@ -52,10 +52,6 @@ impl Summary {
             runs,
         }
     }
-
-    pub fn checked_any(&self) -> bool {
-        self.runs.iter().any(|run| run.checked > 0)
-    }
 }
 
 impl Variant {
